@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks.soak import usage_of
 from edge.config import load_site
-from edge.daemon import records
+from edge.daemon.state import records
 from edge.mqtt.payloads import Reply
 from pipeline.evidence import Analysis
 from tests.daemon.network import Link, Mosquitto, Scada, eventually
@@ -44,11 +44,11 @@ def idle(directory: Path, broker: Mosquitto) -> tuple[float, float]:
 def dead_link(directory: Path, broker: Mosquitto) -> float:
     """Keep-alives until it is noticed, at worst: the link dies just after the last packet."""
     with Link(broker.port) as link, running(write_site(directory, link.port, mqtt={"keepalive_s": KEEPALIVE_S})) as box:
-        eventually(lambda: box.board.link.connected)
+        eventually(lambda: box.live.link.connected)
         time.sleep(0.1)
         link.freeze()
         frozen = time.monotonic()
-        eventually(lambda: not box.board.link.connected)
+        eventually(lambda: not box.live.link.connected)
         return (time.monotonic() - frozen) / KEEPALIVE_S
 
 
@@ -75,7 +75,7 @@ def start_and_survey(path: Path, broker: Mosquitto) -> tuple[float, float]:
         began = time.perf_counter()
         with running(path) as daemon:
             started = time.perf_counter() - began
-            eventually(lambda: daemon.board.link.connected)
+            eventually(lambda: daemon.live.link.connected)
             began = time.perf_counter()
             assert scada.command("survey")["state"] == "done"
             return started, time.perf_counter() - began

@@ -2,7 +2,7 @@
 
 import argparse
 
-from edge.daemon.local import add_command_arguments, run_command
+from edge.daemon.commands.client import add_command_arguments, run_command
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from edge.config import load_site
-from edge.hardware.journal import configure_logging
+from edge.systemd.journal import configure_logging
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

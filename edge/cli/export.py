@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from edge.config import load_site
-from edge.daemon.local import stored
+from edge.daemon.commands.client import stored
 from edge.errors import InputError
 from edge.storage import Store
 from edge.storage.export import write_csv, write_json

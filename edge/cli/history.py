@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from edge.config import load_site
-from edge.daemon.local import stored
-from edge.daemon.wording import one_line, printable
+from edge.daemon.commands.client import stored
+from edge.daemon.log_lines import one_line, printable
 from edge.errors import InputError
 from edge.mqtt.payloads import Reply
 from pipeline.result import Result

@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     path: Path = arguments.site
-    write_new(path, files("edge.hardware").joinpath("site-template.toml").read_text(encoding="utf-8"))
+    write_new(path, files("edge.config").joinpath("site-template.toml").read_text(encoding="utf-8"))
     print(
         f"Wrote {path}, a simulated site. Describe your pipe in it, then run: pipesonar check {shlex.quote(str(path))}"
     )

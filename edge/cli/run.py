@@ -9,7 +9,7 @@ from pathlib import Path
 
 from edge.config import load_site
 from edge.errors import InputError
-from edge.hardware.journal import configure_logging
+from edge.systemd.journal import configure_logging
 
 log = logging.getLogger(__name__)
 

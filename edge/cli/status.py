@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from edge.config import Site, load_site
-from edge.daemon.local import status_of, stored
-from edge.daemon.wording import one_line, printable
+from edge.daemon.commands.client import status_of, stored
+from edge.daemon.log_lines import one_line, printable
 from edge.mqtt.payloads import Alarm, LinkState, Status
 from edge.storage import StoreError
 

@@ -3,7 +3,7 @@
 import argparse
 
 from edge.config import Site
-from edge.daemon.local import add_command_arguments, run_command, stored
+from edge.daemon.commands.client import add_command_arguments, run_command, stored
 from edge.mqtt.payloads import Reply
 from edge.summary import summarise
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import aiomqtt
 
 from edge.config import Site
-from edge.daemon.board import ANALYSING, Board
-from edge.daemon.reconnect import until_one_ends
 from edge.daemon.service import Daemon
+from edge.daemon.state.live import ANALYSING, DaemonState
 from edge.mqtt.connection import connect
+from edge.mqtt.links.reconnect import until_one_ends
 from edge.mqtt.payloads import Alarm
 from edge.mqtt.topics import topic
 from edge.summary import summarise
@@ -92,7 +92,7 @@ def write_site(directory: Path, port: int) -> Path:
 
 
 async def demonstrate(daemon: Daemon, site_path: Path, *, once: bool) -> None:
-    site = daemon.board.site
+    site = daemon.live.site
     assert site.mqtt is not None
     daemon.stop_on_signals()
     async with connect(site.mqtt, "pipesonar-demo-scada") as scada:
@@ -108,7 +108,7 @@ async def demonstrate(daemon: Daemon, site_path: Path, *, once: bool) -> None:
                 _say(f"  Try          {command} status {site_path}")
                 _say(f"A survey runs every {EVERY_S} s. Ctrl-C stops the demo.")
             try:
-                await until_one_ends(daemon.wait(), _watch(scada, site, once), _show_progress(daemon.board))
+                await until_one_ends(daemon.wait(), _watch(scada, site, once), _show_progress(daemon.live))
             finally:
                 _draw("")
 
@@ -143,11 +143,11 @@ def _alarm_line(alarm: Alarm) -> str:
     return "; ".join(["ACTIVE" if alarm.active else "not active", *leaks])
 
 
-async def _show_progress(board: Board) -> None:
+async def _show_progress(live: DaemonState) -> None:
     """A bar on a terminal; elsewhere, a line for each shot."""
     last = ""
     while True:
-        progress, step = board.progress, ""
+        progress, step = live.progress, ""
         if progress:
             analysing = progress.phase == ANALYSING
             step = "analysing" if analysing else f"shot {progress.shot} of {progress.shots}"

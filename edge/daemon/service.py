@@ -12,19 +12,20 @@ from typing import Any
 
 from edge import web
 from edge.config import Site
-from edge.daemon import control, records
-from edge.daemon.analyst import Analyst
-from edge.daemon.board import Board
-from edge.daemon.desk import Desk
-from edge.daemon.devices import Devices
-from edge.daemon.json_link import JsonLink
-from edge.daemon.keeper import Keeper
-from edge.daemon.page import DaemonPage
-from edge.daemon.reconnect import cancel
-from edge.daemon.surveyor import Surveyor
-from edge.hardware.notify import Notifier
+from edge.daemon.commands import socket_server
+from edge.daemon.commands.handler import CommandHandler
+from edge.daemon.page_source import DaemonPage
+from edge.daemon.state import records
+from edge.daemon.state.live import DaemonState
+from edge.daemon.state.store_thread import StoreThread
+from edge.daemon.surveys.analysis_thread import AnalysisThread
+from edge.daemon.surveys.loop import SurveyLoop
+from edge.daemon.surveys.station_thread import StationThread
+from edge.mqtt.links.json_topics import JsonLink
+from edge.mqtt.links.reconnect import cancel
 from edge.mqtt.security import exposure_warning, read_password, tls_context
 from edge.storage import StoreError
+from edge.systemd.notify import Notifier
 
 log = logging.getLogger(__name__)
 
@@ -34,12 +35,16 @@ GOODBYE_S = 4.0
 
 class Daemon:
     def __init__(self, site: Site) -> None:
-        self.board = Board(site)
+        self.live = DaemonState(site)
         self.page_url: str | None = None
         self._valve_may_be_out = False
         self._site = site
         self._notifier = Notifier()
-        self._keeper, self._devices, self._analyst = Keeper(self.board), Devices(site), Analyst(site)
+        self._store_thread, self._devices, self._analysis_thread = (
+            StoreThread(self.live),
+            StationThread(site),
+            AnalysisThread(site),
+        )
         self._stopped, self._closing = asyncio.Event(), asyncio.Event()
         self._surveys: list[asyncio.Task[None]] = []
         self._links: list[asyncio.Task[None]] = []
@@ -62,9 +67,9 @@ class Daemon:
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         async with AsyncExitStack() as stack:
-            stack.callback(self._analyst.close)
+            stack.callback(self._analysis_thread.close)
             stack.push_async_callback(self._devices.close)
-            stack.push_async_callback(self._keeper.close)
+            stack.push_async_callback(self._store_thread.close)
             await self._devices.open()
             await self._start(stack)
             try:
@@ -79,36 +84,36 @@ class Daemon:
     def exit_code(self, *, failed: bool = False) -> int:
         """Call it last. It exits by itself during an analysis, around which Python could abort as it shuts down."""
         code = int(failed or self._valve_may_be_out)
-        if self._analyst.busy:
+        if self._analysis_thread.busy:
             sys.stdout.flush()
             os._exit(code)
         return code
 
     async def _start(self, stack: AsyncExitStack) -> None:
-        site, board, keeper, devices = self._site, self.board, self._keeper, self._devices
+        site, live, store_thread, devices = self._site, self.live, self._store_thread, self._devices
         if site.mqtt:
             read_password(site.mqtt), tls_context(site.mqtt)  # a wrong path should stop the start, not hide in a retry
             if warning := exposure_warning(site.mqtt):
                 log.warning("MQTT: %s", warning)
         await self._fail_interrupted_commands()
-        board.interlocks, board.valve = await devices.interlock_state(), devices.station.valve_state
+        live.interlocks, live.valve = await devices.interlock_state(), devices.station.valve_state
         tick_s = min(TICK_S, (self._notifier.watchdog_interval_s or 2 * TICK_S) / 2)
-        surveyor = Surveyor(board, keeper, devices, self._analyst, self._beat, tick_s)
-        desk = Desk(board, keeper, devices.station.interlocks, self._analyst, surveyor)
-        stack.callback(desk.close)
-        await stack.enter_async_context(control.listening(board, desk))
+        survey_loop = SurveyLoop(live, store_thread, devices, self._analysis_thread, self._beat, tick_s)
+        handler = CommandHandler(live, store_thread, devices.station.interlocks, self._analysis_thread, survey_loop)
+        stack.callback(handler.close)
+        await stack.enter_async_context(socket_server.listening(live, handler))
         if site.web:
-            self.page_url = await stack.enter_async_context(web.serve(site.web, DaemonPage(board)))
+            self.page_url = await stack.enter_async_context(web.serve(site.web, DaemonPage(live)))
             log.info("Status page: %s", self.page_url)
         if site.mqtt:
-            self._links.append(self._spawn(JsonLink(site.mqtt, board, keeper, desk, self._closing).run()))
+            self._links.append(self._spawn(JsonLink(site.mqtt, live, store_thread, handler, self._closing).run()))
         if site.mqtt and site.mqtt.sparkplug:
-            from edge.daemon.sparkplug_link import SparkplugLink  # here, so that other sites never load protobuf
+            from edge.mqtt.links.sparkplug import SparkplugLink  # here, so that other sites never load protobuf
 
-            node = SparkplugLink(site.mqtt, site.mqtt.sparkplug, board, keeper, self._closing)
+            node = SparkplugLink(site.mqtt, site.mqtt.sparkplug, live, store_thread, self._closing)
             self._links.append(self._spawn(node.run()))
         if not self._stopped.is_set():
-            self._surveys.append(self._spawn(surveyor.run()))
+            self._surveys.append(self._spawn(survey_loop.run()))
         log.info("Site %s is running, with its data in %s", site.site.id, site.storage.directory)
 
     def _spawn(self, part: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
@@ -122,21 +127,21 @@ class Daemon:
         self._valve_may_be_out = not await self._devices.secure()
         log.info("Stopping; the valve is %s", "not confirmed safe" if self._valve_may_be_out else "safe")
         await cancel(self._surveys)
-        self.board.valve = self._devices.station.valve_state
+        self.live.valve = self._devices.station.valve_state
         if self._surveys and self._surveys[0].cancelled():
             with suppress(StoreError):
-                await self._keeper.write(records.put_back_unanalysed)
+                await self._store_thread.write(records.put_back_unanalysed)
         await self._fail_interrupted_commands()
-        self.board.running = False
+        self.live.running = False
         self._closing.set()
-        self.board.announce()
+        self.live.announce()
         if self._links:
             await asyncio.wait(self._links, timeout=GOODBYE_S)
             await cancel(self._links)
 
     async def _fail_interrupted_commands(self) -> None:
         with suppress(StoreError):  # the daemon runs on with the fault, so that SCADA hears of it
-            await self._keeper.write(lambda store: records.fail_interrupted_commands(store, self._site))
+            await self._store_thread.write(lambda store: records.fail_interrupted_commands(store, self._site))
 
     def _beat(self) -> None:
         if time.monotonic() < self._next_beat:
@@ -145,7 +150,7 @@ class Daemon:
         self._next_beat = time.monotonic() + min(TICK_S, (interval_s or 4 * TICK_S) / 4)
         if interval_s:
             self._notifier.watchdog()
-        status = self.board.status()
+        status = self.live.status()
         line = f"{status.state}; {status.causes[0].cause if status.causes else 'healthy'}"
         if line != self._told:
             self._notifier.status(line)

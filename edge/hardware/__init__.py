@@ -1,4 +1,4 @@
-"""Turns a site's tables into devices behind their interlocks, and talks to systemd."""
+"""Turns a site's tables into devices behind their interlocks."""
 
 from edge.hardware.limits import interlocks_for
 from edge.hardware.station import open_station

@@ -4,7 +4,7 @@ import pytest
 
 import edge.simulation
 from edge.cli import main
-from edge.daemon.analyst import Analyst
+from edge.daemon.surveys.analysis_thread import AnalysisThread
 from pipeline.evidence import Analysis, Evidence
 from tests.daemon.network import MOSQUITTO, Mosquitto, Scada
 from tests.daemon.support import LEAK_M, result
@@ -38,7 +38,7 @@ def verdicts(monkeypatch):
     async def analyse(*_):
         return Analysis(script.pop(0) if script else result(LEAK_M), Evidence())
 
-    monkeypatch.setattr(Analyst, "analyse", analyse)
+    monkeypatch.setattr(AnalysisThread, "analyse", analyse)
     return script
 
 

@@ -2,7 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge.config.service import SurveyTable
-from edge.daemon.alarm import acknowledge, track, unacknowledgeable
+from edge.daemon.state.alarm import acknowledge, track, unacknowledgeable
 from tests.daemon.support import result
 
 DOUBT = result(verdict="inconclusive")

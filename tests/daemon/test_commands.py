@@ -67,7 +67,9 @@ def test_bad_commands_are_refused_with_the_cause(tmp_path, broker, scada, rigs):
 
 
 def test_a_flood_is_answered_moves_nothing_and_cannot_drown_a_lock_out(tmp_path, broker, scada, rigs, monkeypatch):
-    monkeypatch.setattr("edge.daemon.json_link.FLOOD_WINDOW_S", 3600.0)  # so that a slow machine still makes a flood
+    monkeypatch.setattr(
+        "edge.mqtt.links.json_topics.FLOOD_WINDOW_S", 3600.0
+    )  # so that a slow machine still makes a flood
     with running(write_site(tmp_path, broker.port)):
         scada.status(online=True)
         for number in range(300):
@@ -81,7 +83,7 @@ def test_a_second_survey_is_refused_while_one_runs_and_a_lock_out_ends_it(tmp_pa
     with running(write_site(tmp_path, broker.port, safety={"min_rest_s": 86400}, simulator={"speedup": 100})) as daemon:
         scada.status(online=True)
         scada.send({"id": "first", "action": "survey"})
-        eventually(lambda: daemon.board.progress and daemon.board.progress.shot == 2)
+        eventually(lambda: daemon.live.progress and daemon.live.progress.shot == 2)
         assert "already under way" in scada.command("survey")["reason"]
         scada.command("lock_out", reason="crew on site")
         assert "crew on site" in scada.wait("result")["warnings"][0]

@@ -51,7 +51,7 @@ def test_an_idle_dead_link_is_noticed_and_sets_off_the_will(tmp_path, broker, sc
     with Link(broker.port) as link, running(write_site(tmp_path, link.port, mqtt={"keepalive_s": 2})) as daemon:
         scada.status(online=True)
         link.freeze()
-        assert "no answer in time" in eventually(lambda: daemon.board.link.error)
+        assert "no answer in time" in eventually(lambda: daemon.live.link.error)
         link.thaw()
         eventually(lambda: len(scada.heard("status", online=True)) > 1)
         assert scada.heard("status", online=False, state="offline", health="failure")
@@ -60,9 +60,9 @@ def test_an_idle_dead_link_is_noticed_and_sets_off_the_will(tmp_path, broker, sc
 def test_a_broker_that_forgets_is_given_the_last_result_and_alarm_again(tmp_path, mosquitto, cli):
     with mosquitto() as broker, running(path := write_site(tmp_path, broker.port, survey={"alarm_after": 1})) as daemon:
         cli("survey", path)
-        eventually(lambda: daemon.board.link.connected and not daemon.board.stored.unsent)
+        eventually(lambda: daemon.live.link.connected and not daemon.live.stored.unsent)
         broker.stop()
-        eventually(lambda: not daemon.board.link.connected)
+        eventually(lambda: not daemon.live.link.connected)
         assert "broker 127.0.0.1" in cli("status", path)
         broker.start()
         with Scada(broker.port) as scada:
@@ -116,7 +116,7 @@ def test_a_broker_of_mqtt_311_alone_is_served_too(tmp_path):
             with running(write_site(tmp_path, port)) as daemon:
                 assert scada.status(online=True)["link"]["protocol"] == "3.1.1"
                 assert scada.command("survey")["sequence"] == sequence
-                assert daemon.board.link.connected
+                assert daemon.live.link.connected
             scada.status(online=False)
 
 

@@ -9,7 +9,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from edge.config.service import SurveyTable
-from edge.daemon.alarm import track
+from edge.daemon.state.alarm import track
 from edge.mqtt import sparkplug_payload
 from edge.mqtt.command import MalformedCommandError, parse_command
 from edge.mqtt.encoding import SHORTENED, encode

@@ -3,8 +3,8 @@ import math
 import pytest
 
 from edge.config import load_site
-from edge.daemon.board import Board
-from edge.daemon.schedule import Schedule
+from edge.daemon.state.live import DaemonState
+from edge.daemon.surveys.schedule import Schedule
 from edge.errors import InputError
 from tests.daemon.support import write_site
 
@@ -54,7 +54,7 @@ def test_refusals_and_restarts_are_retried_ever_more_slowly():
 
 
 def test_an_overdue_survey_shows_in_health(tmp_path):
-    status = Board(load_site(write_site(tmp_path)), overdue=True).status()
+    status = DaemonState(load_site(write_site(tmp_path)), overdue=True).status()
     assert (status.health, status.causes[0].cause) == ("maintenance_required", "the scheduled survey is overdue")
 
 

@@ -64,12 +64,12 @@ def test_a_refused_login_shows_and_is_retried_and_no_secret_does(tmp_path, mosqu
     (tmp_path / "mqtt").write_text(f"{SECRET}-stale")
     login = {"username": "test", "password_file": "credential:mqtt"}
     with mosquitto(logins) as broker, running(path := write_site(tmp_path / "site", broker.port, mqtt=login)) as daemon:
-        eventually(lambda: daemon.board.link.error)
+        eventually(lambda: daemon.live.link.error)
         shown = cli("status", path) + str(cli("status", path, "--json"))
         assert "refused the login" in shown
         assert "refused the login" in caplog.text
         (tmp_path / "mqtt").write_text(SECRET)
-        eventually(lambda: daemon.board.link.connected)
+        eventually(lambda: daemon.live.link.connected)
     assert SECRET not in shown + caplog.text + repr(load_site(path))
 
 
@@ -100,7 +100,7 @@ def test_a_bad_certificate_shows_in_the_log_and_status(
         mosquitto(tls_settings(keys, certificate)) as broker,
         running(path := write_site(tmp_path, broker.port, mqtt=table)) as daemon,
     ):
-        eventually(lambda: daemon.board.link.error)
+        eventually(lambda: daemon.live.link.error)
         assert cause in cli("status", path)
         assert cause in caplog.text
 
@@ -136,7 +136,7 @@ def test_a_result_that_the_broker_denies_stays_in_the_outbox(tmp_path, mosquitto
     with mosquitto(f"allow_anonymous true\nacl_file {acl}") as broker:
         with running(path := write_site(tmp_path, broker.port)) as daemon:
             cli("survey", path)
-            eventually(lambda: "refuses messages on pipesonar/test/result" in (daemon.board.link.error or ""))
+            eventually(lambda: "refuses messages on pipesonar/test/result" in (daemon.live.link.error or ""))
         broker.stop()
         acl.write_text("topic readwrite #\n")
         broker.start()

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from edge.daemon.sparkplug_link import Position
+from edge.mqtt.links.sparkplug import Position
 from edge.mqtt.sparkplug_payload import REBIRTH, Kind, Metric, encode, payload_class
 from pipeline.evidence import Evidence
 from tests.daemon.network import Link, Scada, eventually

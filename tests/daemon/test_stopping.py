@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from edge.daemon.analyst import Analyst
+from edge.daemon.surveys.analysis_thread import AnalysisThread
 from simulators.broker import free_port
 from tests.daemon.network import PATIENCE_S, eventually
 from tests.daemon.support import ROOT, running, write_site
@@ -43,7 +43,7 @@ def test_stored_shots_outlast_any_number_of_planned_stops_in_their_analysis(tmp_
         await asyncio.Event().wait()
 
     with monkeypatch.context() as slow:
-        slow.setattr(Analyst, "analyse", never)
+        slow.setattr(AnalysisThread, "analyse", never)
         for start in range(3):
             with running(path):
                 if not start:
@@ -51,7 +51,7 @@ def test_stored_shots_outlast_any_number_of_planned_stops_in_their_analysis(tmp_
                 eventually(lambda: begun)
             begun.clear()
     with running(path) as daemon:
-        assert eventually(lambda: daemon.board.stored.latest).sequence == 1
+        assert eventually(lambda: daemon.live.stored.latest).sequence == 1
         assert cli("survey", path, "--id", "once", "--json")["state"] == "done"
     assert [rig.closures for rig in rigs] == [2, 0, 0, 0]
 

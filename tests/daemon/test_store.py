@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 
 from edge.config import load_site
-from edge.daemon import records
-from edge.daemon.sparkplug_link import Position
+from edge.daemon.state import records
 from edge.errors import InputError
 from edge.files import load_recordings
+from edge.mqtt.links.sparkplug import Position
 from edge.mqtt.payloads import Reply
 from edge.storage import StoreDamagedError
 from pipeline.evidence import Analysis, Evidence

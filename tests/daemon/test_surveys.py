@@ -9,10 +9,10 @@ from collections import namedtuple
 
 import pytest
 
-from edge.daemon.analyst import Analyst
-from edge.daemon.page import DaemonPage
+from edge.daemon.page_source import DaemonPage
 from edge.daemon.service import Daemon
-from edge.daemon.survey import Survey
+from edge.daemon.surveys.analysis_thread import AnalysisThread
+from edge.daemon.surveys.one_survey import Survey
 from edge.errors import InputError
 from edge.storage import Store
 from tests.daemon.network import eventually
@@ -22,7 +22,7 @@ DAILY = {"every_s": 86400}
 
 
 def latest(daemon):
-    return eventually(lambda: daemon.board.stored.latest)
+    return eventually(lambda: daemon.live.stored.latest)
 
 
 def test_without_mqtt_it_surveys_stores_and_keeps_the_schedule_across_a_restart(tmp_path, verdicts, rigs):
@@ -30,7 +30,7 @@ def test_without_mqtt_it_surveys_stores_and_keeps_the_schedule_across_a_restart(
     with running(path) as daemon:
         latest(daemon)
     with running(path) as daemon:
-        assert eventually(lambda: daemon.board.next_survey) > daemon.board.stored.last_survey.started + 86000
+        assert eventually(lambda: daemon.live.next_survey) > daemon.live.stored.last_survey.started + 86000
     with store_of(path) as store:
         assert (len(store.shots(store.survey_of(1))), store.unsent_count()) == (2, 0)
     assert [rig.closures for rig in rigs] == [2, 0]
@@ -38,7 +38,7 @@ def test_without_mqtt_it_surveys_stores_and_keeps_the_schedule_across_a_restart(
 
 @pytest.mark.parametrize("fault", ["unplugged", "dead_sensor"])
 def test_failed_devices_give_an_inconclusive_result_and_recover(tmp_path, verdicts, rigs, cli, monkeypatch, fault):
-    monkeypatch.setattr("edge.daemon.survey.REPLUG_PAUSE_S", 0.0)
+    monkeypatch.setattr("edge.daemon.surveys.one_survey.REPLUG_PAUSE_S", 0.0)
     with running(path := write_site(tmp_path, survey=DAILY, simulator={"faults": [fault]})) as daemon:
         assert latest(daemon).reason.startswith("no usable shot: ")
         assert cli("status", path, "--json")["health"] == "failure"
@@ -63,7 +63,7 @@ def test_an_analysis_that_raises_is_an_inconclusive_result(tmp_path, monkeypatch
 def test_a_scheduled_survey_waits_out_a_lock_out_set_while_the_daemon_was_down(tmp_path, verdicts, rigs, cli):
     cli("lock-out", path := write_site(tmp_path, survey=DAILY))
     with running(path) as daemon:
-        eventually(lambda: daemon.board.held_back)
+        eventually(lambda: daemon.live.held_back)
         assert rigs[0].closures == 0
         cli("release", path)
         assert latest(daemon).sequence == 1
@@ -71,8 +71,8 @@ def test_a_scheduled_survey_waits_out_a_lock_out_set_while_the_daemon_was_down(t
 
 def test_a_refused_scheduled_survey_is_put_off(tmp_path, rigs):
     with running(write_site(tmp_path, survey=DAILY, safety={"max_head_m": 42})) as daemon:
-        eventually(lambda: daemon.board.refusal and not daemon.board.progress)
-        assert daemon.board.status().health == "out_of_specification"
+        eventually(lambda: daemon.live.refusal and not daemon.live.progress)
+        assert daemon.live.status().health == "out_of_specification"
     assert rigs[0].closures == 0
 
 
@@ -81,25 +81,25 @@ def test_a_crash_loop_is_no_shot_loop(tmp_path, rigs, monkeypatch):
         raise RuntimeError("a bug")
 
     monkeypatch.setattr(Survey, "_mark_recorded", crash)
-    monkeypatch.setattr("edge.daemon.schedule.FIRST_RETRY_S", 3600.0)
+    monkeypatch.setattr("edge.daemon.surveys.schedule.FIRST_RETRY_S", 3600.0)
     path = write_site(tmp_path, survey=DAILY)
     for _ in range(2):
         with pytest.raises(RuntimeError, match="a bug"), running(path) as daemon:
-            eventually(lambda: not daemon.board.running)
-        assert daemon.board.valve == "open"
+            eventually(lambda: not daemon.live.running)
+        assert daemon.live.valve == "open"
     for _ in range(2):
         with running(path) as daemon:
-            eventually(lambda: daemon.board.next_survey)
+            eventually(lambda: daemon.live.next_survey)
     assert [rig.closures for rig in rigs] == [2, 2, 0, 0]
 
 
 def test_shots_stored_before_a_stop_are_analysed_after_it(tmp_path, verdicts, rigs, cli):
     path = write_site(tmp_path)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Analyst, "analyse", lambda *_: asyncio.sleep(3600))
+        patch.setattr(AnalysisThread, "analyse", lambda *_: asyncio.sleep(3600))
         with running(path) as daemon:
             cli("survey", path, "--no-wait")
-            eventually(lambda: daemon.board.status().state == "analysing")
+            eventually(lambda: daemon.live.status().state == "analysing")
     with running(path) as daemon:
         assert latest(daemon).verdict == "leak"
     assert cli("history", path, "--commands", "--json")[0]["state"] == "done"
@@ -115,14 +115,14 @@ def test_a_store_that_fills_up_holds_the_result_and_fires_no_more(tmp_path, verd
         add_shot(store, survey, shot)
 
     monkeypatch.setattr(Store, "add_shot", within_room)
-    monkeypatch.setattr("edge.daemon.keeper.RETRY_S", 0.0)
+    monkeypatch.setattr("edge.daemon.state.store_thread.RETRY_S", 0.0)
     with running(path := write_site(tmp_path, survey=DAILY, daq={"sample_rate_hz": 2000})) as daemon:
-        assert "disk is full" in eventually(lambda: daemon.board.store_fault)
+        assert "disk is full" in eventually(lambda: daemon.live.store_fault)
         assert "disk is full" in cli("survey", path, code=1)
-        assert daemon.board.status().health == "failure"
+        assert daemon.live.status().health == "failure"
         room["pages"] = 10**6
         assert "disk is full" in latest(daemon).warnings[0]
-        eventually(lambda: daemon.board.status().health == "ok")
+        eventually(lambda: daemon.live.status().health == "ok")
     with store_of(path) as store:
         assert store.shot_count(store.survey_of(1)) == rigs[0].closures == 1
 
@@ -130,7 +130,7 @@ def test_a_store_that_fills_up_holds_the_result_and_fires_no_more(tmp_path, verd
 def test_no_shot_is_spent_on_a_disk_that_is_nearly_full(tmp_path, rigs, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: namedtuple("Usage", "free")(1000))
     with running(write_site(tmp_path, survey=DAILY)) as daemon:
-        assert "disk is full" in eventually(lambda: daemon.board.store_fault)
+        assert "disk is full" in eventually(lambda: daemon.live.store_fault)
     assert rigs[0].closures == 0
 
 
@@ -203,7 +203,7 @@ def test_the_page_is_shown_the_progress_the_alarm_and_the_history(tmp_path, verd
         "simulator": {"speedup": 100},
     }
     with running(path := write_site(tmp_path, **tables)) as daemon:
-        page = DaemonPage(daemon.board)
+        page = DaemonPage(daemon.live)
         cli("survey", path), cli("survey", path, "--no-wait")
         eventually(lambda: page.live().progress and page.live().progress.phase == "resting")
         assert (page.live().state, page.live().link, page.live().alarms[0].position_m) == ("surveying", "off", LEAK_M)

@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from edge.cli import main
-from edge.daemon.control import address_in
+from edge.daemon.commands.socket_server import address_in
 from edge.hardware import interlocks_for
 from tests.hardware.support import bench, together, wait_until
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from edge.hardware.journal import JournalFormatter
-from edge.hardware.notify import Notifier
+from edge.systemd.journal import JournalFormatter
+from edge.systemd.notify import Notifier
 
 FOLDER = Path(__file__).parents[2] / "systemd"
 needs_systemd = pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd-analyze")
@@ -67,7 +67,7 @@ def test_every_line_carries_its_priority():
 
 @pytest.mark.parametrize("journal", [True, False])
 def test_the_journal_is_recognised_by_its_stream(tmp_path, journal):
-    script = "import logging; from edge.hardware.journal import *; configure_logging(); logging.error('stuck')"
+    script = "import logging; from edge.systemd.journal import *; configure_logging(); logging.error('stuck')"
     with (tmp_path / "log").open("w") as log:
         status = os.fstat(log.fileno())
         stream = f"{status.st_dev}:{status.st_ino + (not journal)}"

@@ -10,13 +10,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from edge.config import Site, load_site
-from edge.daemon import records
-from edge.daemon.analyst import Analyst
-from edge.daemon.board import Board
-from edge.daemon.control import SOCKET_NAME, STATUS, address_in
-from edge.daemon.desk import Desk
-from edge.daemon.keeper import Keeper
-from edge.daemon.wording import printable
+from edge.daemon.commands.handler import CommandHandler
+from edge.daemon.commands.socket_server import SOCKET_NAME, STATUS, address_in
+from edge.daemon.log_lines import printable
+from edge.daemon.state import records
+from edge.daemon.state.live import DaemonState
+from edge.daemon.state.store_thread import StoreThread
+from edge.daemon.surveys.analysis_thread import AnalysisThread
 from edge.errors import InputError
 from edge.hardware import interlocks_for
 from edge.mqtt.command import Action
@@ -62,14 +62,14 @@ def status_of(site: Site) -> Status:
             return Status.model_validate_json(line)
     except TimeoutError:
         raise InputError(f"the daemon is running but gave no answer in {PATIENCE_S:g} s; see its log") from None
-    board = Board(site, interlocks=interlocks_for(site).state(), running=False)
+    live = DaemonState(site, interlocks=interlocks_for(site).state(), running=False)
     try:
         if store := stored(site):
             with store:
-                board.stored = records.summary_of(store)
+                live.stored = records.summary_of(store)
     except StoreError as error:
-        board.store_fault = str(error)
-    return board.status()
+        live.store_fault = str(error)
+    return live.status()
 
 
 def stored(site: Site) -> Store | None:
@@ -121,11 +121,11 @@ def _ask(site: Site, request: bytes) -> Iterator[bytes]:
 
 
 async def _without_daemon(site: Site, payload: bytes) -> Reply:
-    board = Board(site, running=False)
-    keeper, analyst = Keeper(board), Analyst(site)
-    desk = Desk(board, keeper, interlocks_for(site), analyst, surveyor=None)
+    live = DaemonState(site, running=False)
+    store_thread, analysis_thread = StoreThread(live), AnalysisThread(site)
+    handler = CommandHandler(live, store_thread, interlocks_for(site), analysis_thread, survey_loop=None)
     try:
-        return await desk.outcome(await desk.submit(payload, "local"))
+        return await handler.outcome(await handler.submit(payload, "local"))
     finally:
-        analyst.close()
-        await keeper.close()
+        analysis_thread.close()
+        await store_thread.close()

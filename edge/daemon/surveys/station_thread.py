@@ -10,7 +10,7 @@ from contextlib import ExitStack, suppress
 from daq.interlocks import InterlockState
 from daq.station import Station
 from edge.config import Site
-from edge.daemon.worker import Worker
+from edge.daemon.call_thread import CallThread
 from edge.hardware import open_station
 from pipeline.shot import Shot
 
@@ -20,12 +20,12 @@ REPORT_EVERY_S = 0.1
 PATIENCE_S = 15.0
 
 
-class Devices:
+class StationThread:
     station: Station
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._worker = Worker("devices")
+        self._worker = CallThread("devices")
         self._open = ExitStack()
         self._halted = threading.Event()
 

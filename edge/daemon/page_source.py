@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 
 from edge.config import Site
-from edge.daemon.board import Board
+from edge.daemon.state.live import DaemonState
 from edge.storage import Store
 from edge.web.source import Alarm, Link, LiveState
 from pipeline.evidence import Analysis, Evidence
@@ -17,35 +17,35 @@ COUNTERS = ("surveys", "shots", "failed_shots", "commands", "refused_commands")
 class DaemonPage:
     """Each read opens the store for itself, so the page never queues behind the daemon's writes on one connection."""
 
-    def __init__(self, board: Board) -> None:
-        self._board = board
+    def __init__(self, live: DaemonState) -> None:
+        self._live = live
 
     @property
     def site(self) -> Site:
-        return self._board.site
+        return self._live.site
 
     def live(self) -> LiveState:
-        board, status = self._board, self._board.status()
-        link: Link = "off" if board.link is None else "connected" if board.link.connected else "disconnected"
+        live, status = self._live, self._live.status()
+        link: Link = "off" if live.link is None else "connected" if live.link.connected else "disconnected"
         return LiveState(
             state=status.state,
             health=status.health,
             health_cause="; ".join(cause.cause for cause in status.causes) or None,
             alarms=tuple(
                 Alarm(leak.pipe, leak.position_m, leak.area_mm2, leak.first_seen, leak.acknowledged)
-                for leak in (board.stored.alarm.leaks if board.stored.alarm else ())
+                for leak in (live.stored.alarm.leaks if live.stored.alarm else ())
                 if leak.state == "confirmed"
             ),
-            valve=board.valve,
-            progress=board.progress,
-            next_survey_in_s=None if board.next_survey is None else max(0.0, board.next_survey - time.time()),
+            valve=live.valve,
+            progress=live.progress,
+            next_survey_in_s=None if live.next_survey is None else max(0.0, live.next_survey - time.time()),
             link=link,
-            link_cause=board.link.error if board.link else None,
-            outbox=board.stored.unsent,
-            baseline=board.stored.baseline,
-            latest=board.stored.latest,
-            shots_today=board.interlocks.shots_today,
-            counters={name: board.counters[name] for name in COUNTERS},
+            link_cause=live.link.error if live.link else None,
+            outbox=live.stored.unsent,
+            baseline=live.stored.baseline,
+            latest=live.stored.latest,
+            shots_today=live.interlocks.shots_today,
+            counters={name: live.counters[name] for name in COUNTERS},
         )
 
     def results(self, *, before: int | None, limit: int) -> Sequence[Result]:

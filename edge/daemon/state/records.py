@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import BaseModel
 
 from edge.config import Site
-from edge.daemon.alarm import track
+from edge.daemon.state.alarm import track
 from edge.mqtt.encoding import encode
 from edge.mqtt.payloads import Alarm, Reply, ReplyState, timestamp
 from edge.storage import Store

@@ -10,10 +10,10 @@ import aiomqtt
 from pydantic import BaseModel, ValidationError
 
 from edge.config.service import MqttTable, SparkplugTable
-from edge.daemon.board import Board
-from edge.daemon.keeper import Keeper
-from edge.daemon.reconnect import stay_connected, until_one_ends
+from edge.daemon.state.live import DaemonState
+from edge.daemon.state.store_thread import StoreThread
 from edge.mqtt.connection import Connection, LinkError, client_id, connect
+from edge.mqtt.links.reconnect import stay_connected, until_one_ends
 from edge.mqtt.payloads import LinkState
 from edge.mqtt.sparkplug_metrics import result_metrics, state_metrics
 from edge.mqtt.sparkplug_payload import REBIRTH, Kind, Metric, asks_for_rebirth, encode
@@ -37,26 +37,31 @@ class HostState(BaseModel):
 
 class SparkplugLink:
     def __init__(
-        self, table: MqttTable, node: SparkplugTable, board: Board, keeper: Keeper, closing: asyncio.Event
+        self,
+        table: MqttTable,
+        node: SparkplugTable,
+        live: DaemonState,
+        store_thread: StoreThread,
+        closing: asyncio.Event,
     ) -> None:
-        self._table, self._board, self._keeper, self._closing = table, board, keeper, closing
-        self._site_id = board.site.site.id
+        self._table, self._live, self._store_thread, self._closing = table, live, store_thread, closing
+        self._site_id = live.site.site.id
         self._group_id, self._node_id, self._host_id = node.group_id, node.node_id or self._site_id, node.primary_host
         self._position = Position()
         self._host_online, self._host_time_ms = False, 0
         self._birth_wanted = False
         self._seq = 0
-        board.sparkplug_link = LinkState()
+        live.sparkplug_link = LinkState()
 
     async def run(self) -> None:
         with suppress(StoreError):
-            remembered = await self._keeper.read(lambda store: store.get("sparkplug", Position))
+            remembered = await self._store_thread.read(lambda store: store.get("sparkplug", Position))
             self._position = remembered or self._position
         await stay_connected("Sparkplug", self._table, self._session, self._show, self._closing)
 
     def _show(self, state: LinkState) -> None:
-        self._board.sparkplug_link = state
-        self._board.announce()
+        self._live.sparkplug_link = state
+        self._live.announce()
 
     async def _session(self, connected: Callable[[LinkState], None]) -> None:
         bd_seq = Metric("bdSeq", Kind.INT64, self._position.next_bd_seq)
@@ -81,7 +86,7 @@ class SparkplugLink:
         waiting = f"waiting for the primary host {self._host_id}" if self._host_id else None
         connected(LinkState(connected=True, protocol=link.version, error=waiting))
         while not (self._host_online or self._closing.is_set()):
-            await self._board.next_change().wait()
+            await self._live.next_change().wait()
         self._show(LinkState(connected=True, protocol=link.version))
         return self._host_online
 
@@ -91,8 +96,8 @@ class SparkplugLink:
         reported: list[Metric] = []
         born_with = 0
         while self._host_online and not self._closing.is_set():
-            change, stored = self._board.next_change(), self._board.stored
-            state = state_metrics(self._board.status(), stored.alarm)
+            change, stored = self._live.next_change(), self._live.stored
+            state = state_metrics(self._live.status(), stored.alarm)
             if self._birth_wanted:
                 if (early_s := next_birth - time.monotonic()) > 0:
                     await asyncio.sleep(early_s)
@@ -108,11 +113,11 @@ class SparkplugLink:
                 await change.wait()
 
     async def _send_next_result(self, link: Connection, born_with: int) -> bool:
-        latest, sequence = self._board.stored.latest, self._position.sent_sequence + 1
+        latest, sequence = self._live.stored.latest, self._position.sent_sequence + 1
         if latest is None or (latest.sequence or 0) < sequence:
             return False
         try:
-            result = await self._keeper.read(lambda store: store.result(sequence))
+            result = await self._store_thread.read(lambda store: store.result(sequence))
         except StoreError:
             return False
         await self._send_data(link, result_metrics(result), historical=sequence <= born_with)
@@ -136,7 +141,7 @@ class SparkplugLink:
                 self._hear_host(message.payload)
             elif not message.retain and asks_for_rebirth(message.payload):
                 self._birth_wanted = True
-            self._board.announce()
+            self._live.announce()
 
     def _hear_host(self, payload: bytes) -> None:
         with suppress(ValidationError):
@@ -148,7 +153,7 @@ class SparkplugLink:
     async def _remember(self, **change: int) -> None:
         self._position = position = self._position.model_copy(update=change)
         with suppress(StoreError):
-            await self._keeper.write(lambda store: store.put("sparkplug", position))
+            await self._store_thread.write(lambda store: store.put("sparkplug", position))
 
 
 def _now_ms() -> int:

@@ -10,8 +10,8 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
 from pathlib import Path
 
-from edge.daemon.board import Board
-from edge.daemon.desk import Desk
+from edge.daemon.commands.handler import CommandHandler
+from edge.daemon.state.live import DaemonState
 from edge.errors import InputError
 
 SOCKET_NAME = "control.sock"
@@ -33,23 +33,23 @@ def address_in(directory: Path) -> Iterator[str]:
 
 
 @asynccontextmanager
-async def listening(board: Board, desk: Desk) -> AsyncIterator[None]:
+async def listening(live: DaemonState, handler: CommandHandler) -> AsyncIterator[None]:
     """The caller holds the station's lock, so any socket that is in the way was left by a dead daemon."""
-    path = board.site.storage.directory / SOCKET_NAME
+    path = live.site.storage.directory / SOCKET_NAME
     callers: set[asyncio.Task[None]] = set()
 
     async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         try:
             request = (await asyncio.wait_for(reader.readline(), 10)).strip()
             if request == STATUS:
-                writer.write(board.status().model_dump_json().encode() + b"\n")
+                writer.write(live.status().model_dump_json().encode() + b"\n")
             elif request:
-                reply = await desk.submit(request, "local")
+                reply = await handler.submit(request, "local")
                 writer.write(reply.model_dump_json().encode() + b"\n")
                 if reply.state == "accepted":
-                    writer.write((await desk.outcome(reply)).model_dump_json().encode() + b"\n")
+                    writer.write((await handler.outcome(reply)).model_dump_json().encode() + b"\n")
             await writer.drain()
-        except (OSError, ValueError):  # the caller has gone, or sent no line; the store's errors are on the board
+        except (OSError, ValueError):  # the caller has gone, or sent no line; the store's errors are on the live state
             pass
         finally:
             writer.close()

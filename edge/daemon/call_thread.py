@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 Value = TypeVar("Value")
 
 
-class Worker:
+class CallThread:
     """Unlike an executor's, its thread never holds up the exit: a hung driver must not stop the daemon stopping."""
 
     def __init__(self, name: str) -> None:

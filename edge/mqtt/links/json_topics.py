@@ -10,13 +10,13 @@ from contextlib import suppress
 import aiomqtt
 
 from edge.config.service import MqttTable
-from edge.daemon.board import Board
-from edge.daemon.desk import Desk
-from edge.daemon.keeper import Keeper
-from edge.daemon.reconnect import stay_connected, until_one_ends
+from edge.daemon.commands.handler import CommandHandler
+from edge.daemon.state.live import DaemonState
+from edge.daemon.state.store_thread import StoreThread
 from edge.mqtt.command import MAX_COMMAND_BYTES
 from edge.mqtt.connection import Connection, client_id, connect
 from edge.mqtt.encoding import encode
+from edge.mqtt.links.reconnect import stay_connected, until_one_ends
 from edge.mqtt.payloads import Cause, LinkState, Status
 from edge.mqtt.topics import is_retained, topic
 from edge.storage import StoreError
@@ -32,23 +32,36 @@ LAST_WORDS_S = 2.0
 
 
 class JsonLink:
-    def __init__(self, table: MqttTable, board: Board, keeper: Keeper, desk: Desk, closing: asyncio.Event) -> None:
-        self._table, self._board, self._keeper, self._desk, self._closing = table, board, keeper, desk, closing
-        self._site_id = board.site.site.id
+    def __init__(
+        self,
+        table: MqttTable,
+        live: DaemonState,
+        store_thread: StoreThread,
+        handler: CommandHandler,
+        closing: asyncio.Event,
+    ) -> None:
+        self._table, self._live, self._store_thread, self._handler, self._closing = (
+            table,
+            live,
+            store_thread,
+            handler,
+            closing,
+        )
+        self._site_id = live.site.site.id
         self._sent_through = 0  # so that a store that cannot be written does not have one message sent for ever
         self._arrivals: deque[float] = deque(maxlen=FLOOD_COMMANDS)
         self._flooded = False
         self._retained: dict[str, bytes] = {}
         self._last_status: Status | None = None
         self._in_hand: asyncio.Task[object] | None = None
-        board.link = LinkState()
+        live.link = LinkState()
 
     async def run(self) -> None:
         await stay_connected("MQTT", self._table, self._session, self._show, self._closing)
 
     def _show(self, state: LinkState) -> None:
-        self._board.link = state
-        self._board.announce()
+        self._live.link = state
+        self._live.announce()
 
     async def _session(self, connected: Callable[[LinkState], None]) -> None:
         lost = Cause(health="failure", cause="the broker lost the link to the box")
@@ -67,11 +80,11 @@ class JsonLink:
             log.warning("MQTT: %s", error)
         restored = False
         while not self._closing.is_set():
-            change = self._board.next_change()
+            change = self._live.next_change()
             await self._send_status(link)
             if await self._send_next(link):
                 continue
-            if not restored and not self._board.stored.unsent:
+            if not restored and not self._live.stored.unsent:
                 await self._restore_retained(link)
                 restored = True
             await change.wait()
@@ -82,7 +95,7 @@ class JsonLink:
         await self._send_status(link)
 
     async def _send_status(self, link: Connection) -> None:
-        status, last = self._board.status(), self._last_status
+        status, last = self._live.status(), self._last_status
         # The count of a draining outbox is news only when it reaches zero.
         stale = {"time": status.time} | ({"outbox": status.outbox} if status.outbox else {})
         if last is None or last.model_copy(update=stale) != status:
@@ -92,23 +105,23 @@ class JsonLink:
     async def _send_next(self, link: Connection) -> bool:
         """One at a time, each struck off once acknowledged, so a crash repeats only the last and order holds."""
         with suppress(StoreError):
-            if self._board.stored.unsent and await self._send_stored(link):
+            if self._live.stored.unsent and await self._send_stored(link):
                 return True
-        if self._desk.unstored:
-            await self._send(link, "reply", encode(self._desk.unstored.popleft()))
+        if self._handler.unstored:
+            await self._send(link, "reply", encode(self._handler.unstored.popleft()))
             return True
         return False
 
     async def _send_stored(self, link: Connection) -> bool:
-        if message := await self._keeper.read(lambda store: store.next_unsent(self._sent_through)):
+        if message := await self._store_thread.read(lambda store: store.next_unsent(self._sent_through)):
             try:
                 await self._send(link, message.channel, message.payload)
                 self._sent_through = message.id
             finally:
                 if link.denial and message.channel == "reply":  # it is in the command log: do not hold up the results
                     self._sent_through = message.id
-        if not self._board.store_fault:
-            await self._keeper.write(lambda store: store.mark_sent(self._sent_through))
+        if not self._live.store_fault:
+            await self._store_thread.write(lambda store: store.mark_sent(self._sent_through))
         return message is not None
 
     async def _send(self, link: Connection, channel: str, payload: bytes) -> None:
@@ -118,7 +131,7 @@ class JsonLink:
 
     async def _restore_retained(self, link: Connection) -> None:
         """A broker that restarts without persistence forgets the last result and the alarm."""
-        stored = self._board.stored  # the outbox is empty, so both have been sent before
+        stored = self._live.stored  # the outbox is empty, so both have been sent before
         for channel, document in (("result", stored.latest), ("alarm", stored.alarm)):
             if document is None or channel in self._retained:
                 continue
@@ -140,7 +153,7 @@ class JsonLink:
             if channel != "command" or not payload:  # an empty message is how a retained one is cleared
                 continue
             last_command = payload
-            if (self._is_flood() or inbox.qsize() >= FLOOD_COMMANDS) and self._desk.turn_away(payload, FLOOD):
+            if (self._is_flood() or inbox.qsize() >= FLOOD_COMMANDS) and self._handler.turn_away(payload, FLOOD):
                 continue
             with suppress(asyncio.QueueFull):
                 inbox.put_nowait((payload[: MAX_COMMAND_BYTES + 1], bool(message.retain)))
@@ -154,7 +167,7 @@ class JsonLink:
             elif retained or await self._turns_out_retained(link, payload):
                 refusal = RETAINED
             # Shielded: a link that drops must not leave a command accepted but not acted on.
-            self._in_hand = asyncio.create_task(self._desk.submit(payload, "mqtt", refusal))
+            self._in_hand = asyncio.create_task(self._handler.submit(payload, "mqtt", refusal))
             await asyncio.shield(self._in_hand)
 
     async def _turns_out_retained(self, link: Connection, payload: bytes) -> bool:

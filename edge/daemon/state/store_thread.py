@@ -1,13 +1,13 @@
-"""The store on its own thread, with its troubles turned into a fault on the board."""
+"""The store on its own thread, with its troubles turned into a fault on the live state."""
 
 import logging
 import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from edge.daemon.board import Board
-from edge.daemon.records import Summary, summary_of
-from edge.daemon.worker import Worker
+from edge.daemon.state.live import DaemonState
+from edge.daemon.state.records import Summary, summary_of
+from edge.daemon.call_thread import CallThread
 from edge.storage import Store, StoreDamagedError, StoreError
 from pipeline.result import Document
 
@@ -22,10 +22,10 @@ class Probe(Document):
     time: float
 
 
-class Keeper:
-    def __init__(self, board: Board) -> None:
-        self._board = board
-        self._worker = Worker("store")
+class StoreThread:
+    def __init__(self, live: DaemonState) -> None:
+        self._live = live
+        self._worker = CallThread("store")
         self._store: Store | None = None
         self._damage: str | None = None
         self._retry_at = 0.0
@@ -42,20 +42,20 @@ class Keeper:
             raise
 
     async def write(self, function: Callable[[Store], Value]) -> Value:
-        """In one transaction. The board shows the outcome by the time this returns."""
+        """In one transaction. The live shows the outcome by the time this returns."""
 
         def transact(store: Store) -> tuple[Value, Summary]:
             with store.transaction():
                 return function(store), summary_of(store)
 
-        value, self._board.stored = await self.read(transact)
-        self._board.announce()
+        value, self._live.stored = await self.read(transact)
+        self._live.announce()
         return value
 
     async def is_sound(self) -> bool:
         """Notices a full disk before a shot is wasted on it, and lifts the fault once a write succeeds again."""
         try:
-            if self._board.store_fault is None:
+            if self._live.store_fault is None:
                 await self.read(Store.require_room)
             elif time.monotonic() >= self._retry_at:
                 self._retry_at = time.monotonic() + RETRY_S
@@ -64,7 +64,7 @@ class Keeper:
                 self._report(None)
         except StoreError:
             return False
-        return self._board.store_fault is None
+        return self._live.store_fault is None
 
     async def close(self) -> None:
         await self._worker.call(lambda: self._store.close() if self._store else None)
@@ -73,7 +73,7 @@ class Keeper:
     def _use(self, function: Callable[[Store], Value]) -> Value:
         if self._damage:
             raise StoreDamagedError(self._damage)
-        site = self._board.site
+        site = self._live.site
         try:
             self._store = self._store or Store(site.storage.directory, site.site.id)
             return function(self._store)
@@ -82,12 +82,12 @@ class Keeper:
             raise
 
     def _report(self, fault: str | None) -> None:
-        if fault == self._board.store_fault:
+        if fault == self._live.store_fault:
             return
         if fault:
             log.error("No surveys until this is put right: %s", fault)
             self._retry_at = time.monotonic() + RETRY_S
         else:
             log.info("The store can be written again")
-        self._board.store_fault = fault
-        self._board.announce()
+        self._live.store_fault = fault
+        self._live.announce()

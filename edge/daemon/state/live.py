@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 from daq.interlocks import InterlockState
 from edge.config import Site
-from edge.daemon.records import Summary
+from edge.daemon.state.records import Summary
 from edge.mqtt.payloads import Cause, LinkState, State, Status, timestamp
 from edge.web.source import Progress
 
@@ -15,7 +15,7 @@ ANALYSING = "analysing"
 
 
 @dataclass
-class Board:
+class DaemonState:
     site: Site
     interlocks: InterlockState = field(default_factory=lambda: InterlockState(None, None, 0))
     stored: Summary = field(default_factory=Summary)
@@ -34,7 +34,7 @@ class Board:
     _change: asyncio.Event = field(default_factory=asyncio.Event)
 
     def next_change(self) -> asyncio.Event:
-        """Take it before looking at the board and wait on it after, and no change is missed."""
+        """Take it before looking at the live state and wait on it after, and no change is missed."""
         return self._change
 
     def announce(self) -> None:

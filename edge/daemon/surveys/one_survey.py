@@ -14,11 +14,11 @@ from daq.errors import (
     ShotRefusedError,
     ShotSpoiledError,
 )
-from edge.daemon import records
-from edge.daemon.analyst import Analyst, inconclusive
-from edge.daemon.board import ANALYSING, Board
-from edge.daemon.devices import Devices
-from edge.daemon.keeper import Keeper
+from edge.daemon.state import records
+from edge.daemon.state.live import ANALYSING, DaemonState
+from edge.daemon.state.store_thread import StoreThread
+from edge.daemon.surveys.analysis_thread import AnalysisThread, inconclusive
+from edge.daemon.surveys.station_thread import StationThread
 from edge.storage import Store, StoreError
 from edge.web.source import Progress
 from pipeline.evidence import Analysis
@@ -34,10 +34,10 @@ STORE_RETRY_S = 1.0
 
 @dataclass
 class Survey:
-    board: Board
-    keeper: Keeper
-    devices: Devices
-    analyst: Analyst
+    live: DaemonState
+    store_thread: StoreThread
+    devices: StationThread
+    analysis_thread: AnalysisThread
     beat: Callable[[], None]
     attempt: records.Attempt
     shots: list[Shot] = field(default_factory=list)
@@ -50,19 +50,19 @@ class Survey:
 
     async def run(self) -> Result:
         """Raises ShotRefusedError if the interlocks allowed no shot at all. Every other ending is a result."""
-        self._baseline = await self.keeper.read(Store.baseline_shots)
+        self._baseline = await self.store_thread.read(Store.baseline_shots)
         if self.attempt.stage == "recording":
             await self._record()
             await self._mark_recorded()
         else:
-            self.shots = await self.keeper.read(lambda store: store.shots(self.attempt.survey))
+            self.shots = await self.store_thread.read(lambda store: store.shots(self.attempt.survey))
         if self._analysed < len(self.shots):
             await self._analyse()
         return await self._store(self._with_troubles())
 
     async def _record(self) -> None:
         """A spoiled shot counts as one of the repeats: the pipe never gets more closures than the site allows."""
-        rules, failures = self.board.site.survey, 0
+        rules, failures = self.live.site.survey, 0
         try:
             for number in range(1, rules.most_shots + 1):
                 failures = 0 if await self._shoot(number) else failures + 1
@@ -70,7 +70,7 @@ class Survey:
                     break
                 if not failures and rules.fewest_shots <= len(self.shots) and number < rules.most_shots:
                     await self._analyse()
-                    if await self.analyst.is_settled(self._results):
+                    if await self.analysis_thread.is_settled(self._results):
                         break
         except (DaqError, StoreError) as error:
             if isinstance(error, ShotRefusedError) and not (self.shots or self.attempt.spoiled):
@@ -89,7 +89,7 @@ class Survey:
             shot = replace(await self.devices.fire(show), name=f"shot {number}")
         except (ShotSpoiledError, DeviceUnavailableError) as error:
             log.warning("Shot %d failed: %s", number, error)
-            self.board.counters["failed_shots"] += 1
+            self.live.counters["failed_shots"] += 1
             self.attempt = self.attempt.model_copy(
                 update={"spoiled": (*self.attempt.spoiled, f"shot {number}: {error}")}
             )
@@ -97,24 +97,24 @@ class Survey:
             if isinstance(error, DeviceUnavailableError):
                 await asyncio.sleep(REPLUG_PAUSE_S)
             return False
-        self.board.counters["shots"] += 1
-        self.board.refusal = self._device_fault = None
+        self.live.counters["shots"] += 1
+        self.live.refusal = self._device_fault = None
         self.shots.append(shot)
         self._unsaved.append(shot)
-        await self.keeper.write(self._save_shots)
+        await self.store_thread.write(self._save_shots)
         self._unsaved.clear()
-        self.board.interlocks = await self.devices.interlock_state()
+        self.live.interlocks = await self.devices.interlock_state()
         return True
 
     async def _mark_recorded(self) -> None:
         recorded = self.attempt.model_copy(update={"stage": "recorded"})
         if self.shots and not self._unsaved:
             with suppress(StoreError):
-                await self.keeper.write(lambda store: store.put("attempt", recorded))
+                await self.store_thread.write(lambda store: store.put("attempt", recorded))
 
     async def _analyse(self) -> None:
         self._show(len(self.shots), ANALYSING, 0.0)
-        self._analysis = await self.analyst.analyse(tuple(self.shots), self._baseline, self.beat)
+        self._analysis = await self.analysis_thread.analyse(tuple(self.shots), self._baseline, self.beat)
         self._results.append(self._analysis.result)
         self._analysed = len(self.shots)
 
@@ -133,16 +133,16 @@ class Survey:
 
         def finish(store: Store) -> Result:
             self._save_shots(store)
-            return records.finish_survey(store, self.board.site, self.attempt, analysis, self._device_fault)
+            return records.finish_survey(store, self.live.site, self.attempt, analysis, self._device_fault)
 
         logged = False
         while True:
             try:
-                return await self.keeper.write(finish)
+                return await self.store_thread.write(finish)
             except StoreError:
                 if not logged:
                     log.error("This result is not stored yet: %s", analysis.result.model_dump_json())
-                if self.keeper.damaged:
+                if self.store_thread.damaged:
                     raise
             logged = True
             self.beat()
@@ -153,9 +153,9 @@ class Survey:
             store.add_shot(self.attempt.survey, shot)
 
     def _show(self, shot: int, phase: str, fraction: float) -> None:
-        before, valve = self.board.progress, self.board.valve
-        self.board.progress = Progress(shot, self.board.site.survey.most_shots, phase, fraction)
-        self.board.valve = self.devices.station.valve_state
+        before, valve = self.live.progress, self.live.valve
+        self.live.progress = Progress(shot, self.live.site.survey.most_shots, phase, fraction)
+        self.live.valve = self.devices.station.valve_state
         self.beat()
-        if before is None or before.phase != phase or valve != self.board.valve:
-            self.board.announce()
+        if before is None or before.phase != phase or valve != self.live.valve:
+            self.live.announce()

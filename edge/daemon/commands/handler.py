@@ -8,10 +8,10 @@ from typing import Protocol
 
 from daq.errors import DaqError
 from daq.interlocks import Interlocks
-from edge.daemon import alarm, records
-from edge.daemon.analyst import Analyst
-from edge.daemon.board import Board
-from edge.daemon.keeper import Keeper
+from edge.daemon.state import alarm, records
+from edge.daemon.state.live import DaemonState
+from edge.daemon.state.store_thread import StoreThread
+from edge.daemon.surveys.analysis_thread import AnalysisThread
 from edge.mqtt.command import Command, MalformedCommandError, parse_command
 from edge.mqtt.payloads import Alarm, Reply, ReplyState, Source, timestamp
 from edge.storage import Store, StoreError
@@ -27,14 +27,19 @@ class TakesOrders(Protocol):
     def order(self, command: Command) -> None: ...
 
 
-class Desk:
-    """A command's id is on disk before it acts, so no id acts twice. Without a `surveyor`, the daemon is down."""
+class CommandHandler:
+    """A command's id is on disk before it acts, so no id acts twice. Without a `survey_loop`, the daemon is down."""
 
     def __init__(
-        self, board: Board, keeper: Keeper, interlocks: Interlocks, analyst: Analyst, surveyor: TakesOrders | None
+        self,
+        live: DaemonState,
+        store_thread: StoreThread,
+        interlocks: Interlocks,
+        analysis_thread: AnalysisThread,
+        survey_loop: TakesOrders | None,
     ) -> None:
-        self._board, self._site, self._keeper = board, board.site, keeper
-        self._interlocks, self._analyst, self._surveyor = interlocks, analyst, surveyor
+        self._live, self._site, self._store_thread = live, live.site, store_thread
+        self._interlocks, self._analysis_thread, self._survey_loop = interlocks, analysis_thread, survey_loop
         self._one_at_a_time = asyncio.Lock()
         self._baseline_check: asyncio.Task[None] | None = None
         self.unstored: deque[Reply] = deque(maxlen=UNSTORED_REPLIES)
@@ -63,20 +68,20 @@ class Desk:
         except MalformedCommandError as error:
             reply = self._reply(error.command_id, None, "mqtt", "refused", reason)
         else:
-            if command.action == "lock_out" and not self._board.interlocks.locked_out:
+            if command.action == "lock_out" and not self._live.interlocks.locked_out:
                 return False
             reply = self._reply(command.id, command.action, "mqtt", "refused", reason)
-        self._board.counters["refused_commands"] += 1
+        self._live.counters["refused_commands"] += 1
         self.unstored.append(reply)
-        self._board.announce()
+        self._live.announce()
         return True
 
     async def outcome(self, reply: Reply) -> Reply:
         """Waits for the last reply to a command."""
         command_id = reply.id or ""
         while reply.state == "accepted":
-            change = self._board.next_change()
-            latest = await self._keeper.read(lambda store: store.command(command_id, Reply))
+            change = self._live.next_change()
+            latest = await self._store_thread.read(lambda store: store.command(command_id, Reply))
             reply = latest or reply
             if reply.state == "accepted":
                 await change.wait()
@@ -87,41 +92,41 @@ class Desk:
             self._baseline_check.cancel()
 
     async def _consider(self, command: Command, source: Source, refusal: str | None) -> Reply:
-        if earlier := await self._keeper.read(lambda store: store.command(command.id, Reply)):
+        if earlier := await self._store_thread.read(lambda store: store.command(command.id, Reply)):
             return await self._answer(earlier.model_copy(update={"repeat": True}))
         if refusal := refusal or command.expiry() or await self._objection(command):
             return await self._answer(self._reply(command.id, command.action, source, "refused", refusal))
         accepted = self._reply(command.id, command.action, source, "accepted", command.reason)
-        await self._keeper.write(lambda store: records.save_reply(store, self._site, accepted))
+        await self._store_thread.write(lambda store: records.save_reply(store, self._site, accepted))
         self._log(accepted)
-        with suppress(StoreError):  # the command has acted; the board shows why its last reply is missing
+        with suppress(StoreError):  # the command has acted; the live state shows why its last reply is missing
             await self._act(command, source)
         return accepted
 
     async def _objection(self, command: Command) -> str | None:
         if command.action == "survey":
-            return await self._surveyor.objection() if self._surveyor else "the daemon is not running"
+            return await self._survey_loop.objection() if self._survey_loop else "the daemon is not running"
         if command.action == "acknowledge":
             return alarm.unacknowledgeable(
-                await self._keeper.read(lambda store: store.get("alarm", Alarm)), command.leak
+                await self._store_thread.read(lambda store: store.get("alarm", Alarm)), command.leak
             )
         if command.action == "accept_baseline":
             if self._baseline_check and not self._baseline_check.done():
                 return "another baseline is being checked"
-            return await self._keeper.read(lambda store: _unfit_as_baseline(store, command))
+            return await self._store_thread.read(lambda store: _unfit_as_baseline(store, command))
         return None
 
     async def _act(self, command: Command, source: Source) -> None:
         if command.action == "survey":
-            assert self._surveyor is not None
-            self._surveyor.order(command)
+            assert self._survey_loop is not None
+            self._survey_loop.order(command)
         elif command.action == "accept_baseline":  # takes seconds, which a lock-out must not wait for
             self._baseline_check = asyncio.create_task(self._accept_baseline(command))
         elif command.action == "acknowledge":
-            await self._keeper.write(lambda store: self._acknowledge(store, command))
+            await self._store_thread.write(lambda store: self._acknowledge(store, command))
         else:
             failure = await self._change_interlocks(command, source)
-            await self._keeper.write(lambda store: self._conclude(store, command, failure))
+            await self._store_thread.write(lambda store: self._conclude(store, command, failure))
 
     async def _change_interlocks(self, command: Command, source: Source) -> str | None:
         try:
@@ -132,8 +137,8 @@ class Desk:
                 await asyncio.to_thread(interlocks.release if command.action == "release" else interlocks.clear_fault)
         except DaqError as error:
             return str(error)
-        self._board.interlocks = await asyncio.to_thread(self._interlocks.state)
-        self._board.held_back = None
+        self._live.interlocks = await asyncio.to_thread(self._interlocks.state)
+        self._live.held_back = None
         return None
 
     def _acknowledge(self, store: Store, command: Command) -> None:
@@ -150,14 +155,14 @@ class Desk:
             self._conclude(store, command, failure, sequence)
 
         with suppress(StoreError):
-            sequence = await self._keeper.read(lambda store: _baseline_candidate(store, command))
-            shots = await self._keeper.read(lambda store: store.shots(store.survey_of(sequence)))
+            sequence = await self._store_thread.read(lambda store: _baseline_candidate(store, command))
+            shots = await self._store_thread.read(lambda store: store.shots(store.survey_of(sequence)))
             try:
-                objection = await self._analyst.baseline_objection(shots)
+                objection = await self._analysis_thread.baseline_objection(shots)
             except Exception as error:
                 log.exception("The check of the baseline failed")
                 objection = f"the shots could not be checked ({type(error).__name__}: {error})"
-            await self._keeper.write(finish)
+            await self._store_thread.write(finish)
 
     def _conclude(self, store: Store, command: Command, failure: str | None, sequence: int | None = None) -> None:
         if failure:
@@ -173,13 +178,13 @@ class Desk:
             return answer
 
         try:
-            return self._log(await self._keeper.write(save))
+            return self._log(await self._store_thread.write(save))
         except StoreError:
             return self._answer_unstored(reply)
 
     def _answer_unstored(self, reply: Reply) -> Reply:
         self.unstored.append(reply)
-        self._board.announce()
+        self._live.announce()
         return self._log(reply)
 
     def _reply(
@@ -188,7 +193,7 @@ class Desk:
         return Reply(site=self._site.site.id, id=command_id, action=action, source=source, state=state, reason=reason)
 
     def _log(self, reply: Reply) -> Reply:
-        self._board.counters["refused_commands" if reply.state == "refused" else "commands"] += 1
+        self._live.counters["refused_commands" if reply.state == "refused" else "commands"] += 1
         outcome = (
             "a repeat, not run again" if reply.repeat else reply.state + (f": {reply.reason!r}" * bool(reply.reason))
         )

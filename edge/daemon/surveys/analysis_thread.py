@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from edge.config import Site
-from edge.daemon.worker import Worker
+from edge.daemon.call_thread import CallThread
 from pipeline.evidence import Analysis, Evidence
 from pipeline.result import Result
 from pipeline.shot import Shot
@@ -25,10 +25,10 @@ def inconclusive(reason: str, rejected: int = 0) -> Analysis:
     return Analysis(Result.model_validate(result), Evidence())
 
 
-class Analyst:
+class AnalysisThread:
     def __init__(self, site: Site) -> None:
         self._system = site.system
-        self._worker = Worker("analysis")
+        self._worker = CallThread("analysis")
 
     async def analyse(self, shots: Sequence[Shot], baseline: Sequence[Shot], beat: Callable[[], None]) -> Analysis:
         def work() -> Analysis:

@@ -1,0 +1,1 @@
+"""Makes surveys, on schedule and on command."""

@@ -1,0 +1,1 @@
+"""Talks to systemd: readiness, the watchdog and the journal."""
