@@ -17,7 +17,7 @@ from statistics import median
 import numpy as np
 
 from edge import api
-from edge.files.plain import write_shot
+from edge.files.formats.plain import write_shot
 from pipeline.analysis import analyse
 from pipeline.model.system import Leak, Outlet, Pipe, PipeSystem, Sensor
 from simulators.rig import RigSettings, make_shots

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from edge.config import Site, load_site
 from edge.errors import InputError
 from edge.files import ReadOptions, load_recordings
-from edge.files.arrays import shots_from_arrays
-from edge.files.screening import screen
+from edge.files.shots.arrays import shots_from_arrays
+from edge.files.shots.screening import screen
 from edge.text import quoted, suggestion
 from pipeline.evidence import Analysis, Evidence
 from pipeline.model.system import Leak

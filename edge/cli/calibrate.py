@@ -16,7 +16,7 @@ from edge.config import load_site
 from edge.config.load import LARGEST_SITE_FILE, parse_site
 from edge.errors import InputError
 from edge.files import load_recordings
-from edge.files.screening import screen
+from edge.files.shots.screening import screen
 from edge.text import as_text, as_windows_1252, open_bytes
 from pipeline.inverse.optimisers import OPTIMISERS
 from pipeline.model.system import Pipe

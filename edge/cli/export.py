@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _write_shots(store: Store | None, sequence: int, folder: Path | None) -> None:
-    from edge.files.plain import shot_csv
+    from edge.files.formats.plain import shot_csv
 
     if folder is None:
         raise InputError("--shots needs --out, the folder to write them to")

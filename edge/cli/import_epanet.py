@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from edge.files.inp import Choices, import_epanet
+from edge.epanet import Choices, import_epanet
 from edge.text import write_new
 from pipeline.model.materials import MATERIALS
 

@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 from edge.config import load_site
 from edge.errors import InputError
-from edge.files.plain import shot_csv
+from edge.files.formats.plain import shot_csv
 from edge.text import listed, quoted
 from pipeline.model.system import Leak
 from pipeline.shot import Shot

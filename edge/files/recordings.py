@@ -9,14 +9,14 @@ import numpy as np
 
 from edge.config import Site
 from edge.errors import InputError
-from edge.files.columns import pressure_channels
-from edge.files.delimited import check_line_count, delimited_source, first_lines
-from edge.files.lines import blocks_of_lines
-from edge.files.lvm import LVM_MARK, lvm_source
+from edge.files.formats.delimited import check_line_count, delimited_source, first_lines
+from edge.files.formats.lvm import LVM_MARK, lvm_source
 from edge.files.options import LARGEST_FILE, MOST_SHOTS, ReadOptions
-from edge.files.record import Record, shots_of
+from edge.files.shots.record import Record, shots_of
 from edge.files.source import Source
-from edge.files.time_axis import stated_rate, time_column, to_seconds
+from edge.files.tables.columns import pressure_channels
+from edge.files.tables.lines import blocks_of_lines
+from edge.files.tables.time_axis import stated_rate, time_column, to_seconds
 from edge.text import as_text, open_bytes
 from pipeline.model.system import PipeSystem
 from pipeline.shot import Shot
@@ -61,12 +61,12 @@ def open_source(path: Path, options: ReadOptions) -> Iterator[Source]:
             if start.startswith(mark):
                 raise InputError(f"{name}: this is {description}")
         if start.startswith(b"PK\x03\x04"):
-            from edge.files.xlsx import xlsx_source
+            from edge.files.formats.xlsx import xlsx_source
 
             with xlsx_source(file, name, options) as source:
                 yield source
         elif start.startswith(b"TDSm"):
-            from edge.files.tdms import tdms_source
+            from edge.files.formats.tdms import tdms_source
 
             yield tdms_source(file, name)
         else:

@@ -5,7 +5,7 @@ import re
 import zipfile
 from collections.abc import Sequence
 
-from edge.files.plain import shot_csv
+from edge.files.formats.plain import shot_csv
 from pipeline.shot import Shot
 
 

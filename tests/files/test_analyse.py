@@ -8,8 +8,8 @@ import pytest
 
 from edge import api
 from edge.cli import main
-from edge.files.plain import write_shot
-from edge.files.screening import screen
+from edge.files.formats.plain import write_shot
+from edge.files.shots.screening import screen
 from edge.summary import summarise
 from pipeline.result import Result
 from tests.files.support import BAR, HEAD, RATE, SECOND_SENSOR, SITE, noisy, site, table

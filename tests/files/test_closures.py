@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from edge.config import load_site
 from edge.files import load_recordings
-from edge.files.closures import shot_ranges
+from edge.files.shots.closures import shot_ranges
 from pipeline.model.characteristics import Forcing, solve_transient, tabulated
 from pipeline.model.travel import record_length, round_trip
 from tests.files.support import RATE, SITE, noisy, read_all, site, table, wave, with_line

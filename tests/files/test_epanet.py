@@ -4,9 +4,9 @@ import pytest
 
 from edge.cli import main
 from edge.config import load_site
+from edge.epanet import Choices, import_epanet
+from edge.epanet.model import read_model
 from edge.errors import InputError
-from edge.files.inp import Choices, import_epanet
-from edge.files.inp.model import read_model
 from pipeline.model.steady import solve_steady
 from tests.files.support import site
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from edge.errors import InputError
-from edge.files import lines, load_recordings, options
-from edge.files.plain import shot_csv
+from edge.files import load_recordings, options
+from edge.files.formats.plain import shot_csv
+from edge.files.tables import lines
 from pipeline.shot import Shot
 from tests.files.support import (
     HEAD,

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge.files.timing import timing_of
+from edge.files.shots.timing import timing_of
 
 RATES = [100, 250, 256, 300, 480, 500, 512, 800, 1000, 1024, 1613, 2000, 2048, 5000]
 stamps = st.tuples(st.sampled_from(RATES), st.integers(3, 7), st.sampled_from([0.0, -1.0, 12.3456789, 1.8e9]))

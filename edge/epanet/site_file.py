@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edge.config.load import MOST_PIPES, parse_site
+from edge.epanet.model import Model, read_model
+from edge.epanet.reduction import Choices, Network, reduce_model
 from edge.errors import InputError
-from edge.files.inp.model import Model, read_model
-from edge.files.inp.reduction import Choices, Network, reduce_model
 from edge.text import listed, quoted, suggestion
 from pipeline.model.system import GRAVITY
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from edge.errors import InputError
-from edge.files.cells import STAMP, is_comment, is_missing, is_value, split
-from edge.files.preamble import read_preamble
 from edge.files.source import Heading, Statements
+from edge.files.tables.cells import STAMP, is_comment, is_missing, is_value, split
+from edge.files.tables.preamble import read_preamble
 from edge.files.units import pressure_unit, time_unit
 from edge.text import as_windows_1252, quoted
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.files.closures import shot_ranges
+from edge.files.shots.closures import shot_ranges
 from edge.files.source import Samples
-from edge.files.timing import Timing, timing_of
+from edge.files.shots.timing import Timing, timing_of
 from pipeline.arrays import Floats
 from pipeline.model.system import PipeSystem
 from pipeline.model.travel import arrival_at

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from edge.files.formats.plain import DEFECT_MARK
 from edge.files.options import FASTEST_RATE, SLOWEST_RATE
-from edge.files.plain import DEFECT_MARK
 from edge.files.source import Statements, words_of
 from edge.files.units import pressure_unit, time_unit
 

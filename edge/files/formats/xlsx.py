@@ -11,10 +11,10 @@ from typing import Any, BinaryIO
 import openpyxl
 
 from edge.errors import InputError
-from edge.files.cells import is_value
-from edge.files.delimited import FIRST_LINES, delimited_source
+from edge.files.formats.delimited import FIRST_LINES, delimited_source
 from edge.files.options import LARGEST_FILE, ReadOptions
 from edge.files.source import Source
+from edge.files.tables.cells import is_value
 from edge.text import listed, quoted, suggestion
 
 BLOCK_ROWS = 10_000

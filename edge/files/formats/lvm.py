@@ -8,12 +8,12 @@ from itertools import chain
 import numpy as np
 
 from edge.errors import InputError
-from edge.files.cells import Clock, is_value, split
-from edge.files.delimited import FIRST_LINES, first_lines
-from edge.files.layout import Layout
+from edge.files.formats.delimited import FIRST_LINES, first_lines
 from edge.files.options import FASTEST_RATE, SLOWEST_RATE, ReadOptions
-from edge.files.rows import read_rows
 from edge.files.source import Heading, Samples, Source, Statements
+from edge.files.tables.cells import Clock, is_value, split
+from edge.files.tables.header import Layout
+from edge.files.tables.rows import read_rows
 from edge.text import as_windows_1252, quoted
 
 LVM_MARK = "LabVIEW Measurement"

@@ -4,8 +4,8 @@ import numpy as np
 
 from edge.errors import InputError
 from edge.files.options import FASTEST_RATE, NO_TIME_COLUMN, SLOWEST_RATE, ReadOptions
+from edge.files.shots.timing import first_backward_step, typical_step
 from edge.files.source import Samples, Source
-from edge.files.timing import first_backward_step, typical_step
 from edge.files.units import TIME_UNITS, pressure_unit, time_unit
 from pipeline.arrays import Floats
 

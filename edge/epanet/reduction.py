@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from edge.epanet.model import Link, Model
 from edge.errors import InputError
-from edge.files.inp.model import Link, Model
 from edge.text import listed, quoted, suggestion
 
 OPEN_VALVE_LOSS = 0.5  # m; a valve that loses less counts as fully open

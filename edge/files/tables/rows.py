@@ -13,10 +13,10 @@ from itertools import repeat
 import numpy as np
 
 from edge.errors import InputError
-from edge.files.cells import Clock, decimal_mark, is_comment, is_value, number, split
-from edge.files.layout import Layout
 from edge.files.options import check_sample_count
 from edge.files.source import Samples
+from edge.files.tables.cells import Clock, decimal_mark, is_comment, is_value, number, split
+from edge.files.tables.header import Layout
 from edge.text import as_windows_1252, quoted
 from pipeline.arrays import Floats
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from edge.config import Site
 from edge.errors import InputError
 from edge.files.options import ReadOptions, check_sample_count
-from edge.files.record import Record, shots_of
+from edge.files.shots.record import Record, shots_of
 from edge.files.source import Samples
 from edge.files.units import ATMOSPHERE, pressure_unit
 from edge.text import listed, quoted, suggestion

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from edge.epanet import engine
 from edge.errors import InputError
-from edge.files.inp import engine
 from edge.text import as_text, as_windows_1252, open_bytes, quoted
 from pipeline.model.system import GRAVITY, WATER_VISCOSITY
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import BinaryIO
 
-from edge.files.layout import find_layout
 from edge.files.options import MOST_SAMPLES, ReadOptions, check_sample_count
-from edge.files.rows import read_rows
 from edge.files.source import Samples, Source
+from edge.files.tables.header import find_layout
+from edge.files.tables.rows import read_rows
 
 FIRST_LINES = 300
 

@@ -1,0 +1,1 @@
+"""One file per format that a recording is saved in."""
