@@ -8,8 +8,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from edge.config.cross_checks import layout_problems
 from edge.config.keys import coerced_values, explain
-from edge.config.layout import layout_problems
 from edge.config.problem import Location, Problem, describe
 from edge.config.site import Site
 from edge.errors import InputError

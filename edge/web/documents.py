@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from edge.config.site import Site
-from edge.web.layout import lay_out
+from edge.web.schematic import lay_out
 from edge.web.source import LiveState
 from pipeline.evidence import Analysis, ScoreCurve, Trace
 from pipeline.model.travel import round_trip

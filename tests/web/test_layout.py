@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge.web.layout import lay_out
+from edge.web.schematic import lay_out
 from pipeline.model.system import Outlet, Pipe, PipeSystem
 from tests.web.support import LOOPS, ONE_PIPE, PARALLEL, SERIES, grid
 
