@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,10 +26,30 @@ from pipeline.verdict.exhibits import raw_exhibit
 NO_SOLUTION = (NoSteadyStateError, np.linalg.LinAlgError, ArithmeticError)
 
 
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """A survey of the sound pipe, ready to be compared with. It holds for as long as the site does not change."""
+
+    name: str
+    shots: Sequence[Shot]
+
+
+def prepare_baseline(system: PipeSystem, shots: Sequence[Shot], name: str = "") -> Baseline:
+    """Raises `UntrustedError` with the reason if these shots cannot serve."""
+    _baseline_fit(system, shots)
+    return Baseline(name, shots)
+
+
 def analyse(
-    system: PipeSystem, shots: Sequence[Shot], *, baseline: Sequence[Shot] = (), method: MethodName = "auto"
+    system: PipeSystem,
+    shots: Sequence[Shot],
+    *,
+    baseline: Sequence[Shot] = (),
+    baselines: Sequence[Baseline] = (),
+    method: MethodName = "auto",
 ) -> Analysis:
     """Recordings that cannot be trusted give an inconclusive result. Its site, sequence and time are left unset."""
+    baseline = baseline or (baselines[-1].shots if baselines else ())
     try:
         if baseline:
             shared = (s for s in system.sensors if all(s.id in shot.sensors for shot in (*shots, *baseline)))

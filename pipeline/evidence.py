@@ -6,7 +6,10 @@ from pipeline.result import Document, Place, Result
 
 
 class Trace(Document):
-    """One sensor's averaged head, with the models if a fit was reached. Time zero is then the first front."""
+    """One sensor's averaged head, with the models if a fit was reached. Time zero is then the first front.
+
+    `baseline_m` is the baseline's recording, carried over to this day's wave speed, flow and closing curve.
+    """
 
     sensor: str
     start_s: float
@@ -14,6 +17,7 @@ class Trace(Document):
     measured_m: tuple[float, ...]
     intact_m: tuple[float, ...] | None = None
     fitted_m: tuple[float, ...] | None = None
+    baseline_m: tuple[float, ...] | None = None
 
 
 class Echo(Place):

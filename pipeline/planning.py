@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from pipeline.model.system import PipeSystem
-from pipeline.result import BlindZone
+from pipeline.result import BlindZone, Reach
 
 SAMPLES_PER_CLOSURE = 10
 
@@ -18,6 +18,7 @@ def needed_sample_rate(system: PipeSystem) -> float:
 class Forecast:
     min_detectable_area: float | None
     blind_zones: tuple[BlindZone, ...]
+    reach: tuple[Reach, ...]
 
 
 def forecast(system: PipeSystem, *, sample_rate: float, noise: float, repeats: int) -> Forecast:
@@ -27,4 +28,4 @@ def forecast(system: PipeSystem, *, sample_rate: float, noise: float, repeats: i
     from pipeline.verdict.coverage import coverage
 
     seen = coverage(Scan(imagined_fit(system, sample_rate, noise / math.sqrt(repeats))))
-    return Forecast(seen.min_detectable_area, seen.blind_zones)
+    return Forecast(seen.min_detectable_area, seen.blind_zones, seen.reach)

@@ -28,26 +28,64 @@ class LeakEstimate(Place):
     area_mm2: float
 
 
-class FoundLeak(LeakEstimate):
+class MapPlace(Place):
+    """The map's fields are null unless the site has coordinates, and the last two unless it has a `crs` too."""
+
+    x: float | None = None
+    y: float | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+
+
+class Alternative(MapPlace):
+    position_ci95_m: tuple[float, float] | None = None
+
+
+class FoundLeak(MapPlace, LeakEstimate):
     position_ci95_m: tuple[float, float]
-    flow_l_s: float = Field(description="The loss at the steady pressure")
+    flow_l_s: float = Field(description="The loss at the steady pressure, through an opening of fixed size")
+    flow_if_slit_l_s: float | None = Field(
+        default=None, description="The loss if the same echo comes from a slit that opens with pressure"
+    )
     area_ci95_mm2: tuple[float, float] | None = None
     span: bool = Field(
         False, description="Leaks too close to separate: the interval covers them, the area is their sum"
     )
-    alternatives: tuple[Place, ...] = Field(default=(), description="Other places that explain the recording as well")
+    alternatives: tuple[Alternative, ...] = Field(
+        default=(), description="Other places that explain the recording as well"
+    )
 
 
 class Feature(Place):
     """An echo that does not behave like a leak. A change of bore is named as the wave from the valve meets it."""
 
     kind: Literal["narrowing", "widening", "air_pocket"]
+    looks_like: Literal["throttled_gate", "repair"] | None = Field(
+        default=None, description="Where the echo says more than `kind` can"
+    )
 
 
-class BlindZone(Document):
+class Stretch(Document):
     pipe: str
     from_m: float
     to_m: float
+
+
+class BlindZone(Stretch):
+    """Where this survey would not have seen a leak."""
+
+
+class Reach(Stretch):
+    min_detectable_area_mm2: float = Field(description="Found 9 times in 10 anywhere on this stretch")
+
+
+class Wall(Stretch):
+    """A stretch of one wave speed, taking its bore to be the site file's."""
+
+    wave_speed_m_s: float
+    wave_speed_ci95_m_s: tuple[float, float]
+    slower_by: float = Field(default=0.0, description="As a share, than the pipe's sound stretches; 0 for those")
+    thickness_m: float | None = Field(default=None, description="What the speed implies, if the site gives the wall")
 
 
 class ShotCount(Document):
@@ -89,10 +127,14 @@ class Result(Document):
     resolution_m: float | None = Field(
         default=None, description="Leaks closer together than this may be reported as one"
     )
+    reach: tuple[Reach, ...] = Field(default=(), description="With `blind_zones`, this covers every listed pipe")
     blind_zones: tuple[BlindZone, ...] = ()
+    wall: tuple[Wall, ...] = ()
+    wall_note: str | None = Field(default=None, description="Why there is no `wall`, or what else would look the same")
     features: tuple[Feature, ...] = ()
     shots: ShotCount
     baseline_used: bool = False
+    baseline_name: str | None = Field(default=None, description="Which of several baselines was the nearest")
     calibration: Calibration | None = None
     methods: dict[str, MethodFinding] = {}
     warnings: tuple[str, ...] = ()

@@ -5,14 +5,16 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
-from daq.errors import DaqError
 from daq.plan import LEAD_IN_S, ShotPlan
+from edge.cli.checks.broker import try_broker
+from edge.cli.checks.lines import show
+from edge.cli.checks.sensors import read_sensors
 from edge.config import Site, load_site
 from edge.errors import InputError
 from edge.hardware.devices import sample_rate, transducer_for
 from edge.hardware.limits import interlocks_for, plan_for
-from edge.hardware.listen import Reading, listen
-from edge.hardware.problems import require_runnable, sampler_problems
+from edge.hardware.listen import Reading
+from edge.hardware.problems import require_runnable
 from pipeline.model.envelope import SurgeEnvelope
 from pipeline.model.surge import predict_surge
 from pipeline.model.system import VAPOUR_HEAD
@@ -33,57 +35,15 @@ def run(arguments: argparse.Namespace) -> int:
         plan = plan_for(site)
         length = sum(pipe.length_m for pipe in site.pipe)
         print(f"Site {site.site.id}: {length:,.0f} m of pipe, and a valve that rests {plan.safe_position}.\n")
-        reading = _read_sensors(site, plan) if arguments.hardware else None
-        failed = arguments.hardware and not (_try_broker(site) and reading)
+        reading = read_sensors(site, plan) if arguments.hardware else None
+        failed = arguments.hardware and not (try_broker(site) and reading)
         for lines in (_surge(site, plan, reading), _reach(site, plan, reading)):
             for label, text in lines:
-                _show(label, text)
+                show(label, text)
         require_runnable(site)
     except InputError as error:
         raise InputError(f"{arguments.site}: {error}") from None
     return int(failed)
-
-
-def _show(label: str, text: str) -> None:
-    print(f"{label:<15} {text}", flush=True)
-
-
-def _read_sensors(site: Site, plan: ShotPlan) -> Reading | None:
-    try:
-        if problem := next(sampler_problems(site), None):
-            raise InputError(problem)
-        reading = listen(site, plan)
-    except (DaqError, InputError) as error:
-        _show("Sensors", f"FAILED: {error}")
-        return None
-    source = " (simulated)" * (site.daq.backend == "simulator")
-    for sensor, head, expected, noise in zip(
-        plan.sensors, reading.level.head, plan.resting_heads, reading.noise, strict=True
-    ):
-        _show(
-            f"Sensor {sensor}", f"{head:.2f} m{source}, noise {noise:.3f} m RMS; the site file expects {expected:.2f} m"
-        )
-    swing = reading.level.swing.max()
-    verdict = "yes" if swing <= plan.calm else "NO, a shot would wait"
-    _show("Calm", f"{verdict}: the pressure swings by {swing:.3f} m RMS, and {plan.calm:.2g} m is allowed")
-    return reading
-
-
-def _try_broker(site: Site) -> bool:
-    if site.mqtt is None:
-        _show("Broker", "none: the site has no [mqtt] table")
-        return True
-    import asyncio
-
-    from edge.mqtt.round_trip import round_trip
-
-    try:
-        seconds = asyncio.run(round_trip(site))
-    except InputError as error:
-        _show("Broker", f"FAILED: {error}")
-        return False
-    _show("Broker", f"{site.mqtt.host}:{site.mqtt.port} made a round trip in {1e3 * seconds:.0f} ms")
-    return True
 
 
 def _surge(site: Site, plan: ShotPlan, reading: Reading | None) -> Lines:

@@ -17,7 +17,7 @@ def layout_problems(site: Site) -> list[Problem]:
     """Each stage relies on the one before, so only the first that finds anything is reported."""
     system = site.system
     return (
-        list(_duplicates(site))
+        [*_duplicates(site), *_supply_problems(site)]
         or [*_unknown_nodes(site, system), *_places_off_pipes(site)]
         or list(_disconnected(system))
         or list(_implausible_valve(site, system))
@@ -25,7 +25,7 @@ def layout_problems(site: Site) -> list[Problem]:
 
 
 def _duplicates(site: Site) -> Iterator[Problem]:
-    for table, key in (("pipe", "id"), ("sensor", "id"), ("node", "id"), ("reservoir", "node")):
+    for table, key in (("pipe", "id"), ("sensor", "id"), ("node", "id"), ("reservoir", "node"), ("boundary", "node")):
         seen = set()
         for index, entry in enumerate(getattr(site, table)):
             name = getattr(entry, key)
@@ -36,10 +36,19 @@ def _duplicates(site: Site) -> Iterator[Problem]:
             seen.add(name)
 
 
+def _supply_problems(site: Site) -> Iterator[Problem]:
+    if not site.supplies:
+        yield Problem(("reservoir",), "there is no [[reservoir]] table; add one with node, head_m, or a [[boundary]]")
+    for index, boundary in enumerate(site.boundary):
+        if any(boundary.node == reservoir.node for reservoir in site.reservoir):
+            yield Problem(("boundary", index, "node"), f"node {quoted(boundary.node)} is a [[reservoir]] too; keep one")
+
+
 def _unknown_nodes(site: Site, system: PipeSystem) -> Iterator[Problem]:
     nodes = system.nodes
     named: list[tuple[Location, str]] = [
         *((("reservoir", index, "node"), entry.node) for index, entry in enumerate(site.reservoir)),
+        *((("boundary", index, "node"), entry.node) for index, entry in enumerate(site.boundary)),
         *((("node", index, "id"), entry.id) for index, entry in enumerate(site.node)),
         (("valve", "node"), site.valve.node),
     ]
@@ -49,9 +58,10 @@ def _unknown_nodes(site: Site, system: PipeSystem) -> Iterator[Problem]:
                 location, f"node {quoted(node)} is not the `from` or `to` of any pipe; {suggestion(node, nodes)}"
             )
     if site.valve.node in system.reservoirs:
+        kind = "boundary" if site.valve.node in system.boundaries else "reservoir"
         yield Problem(
             ("valve", "node"),
-            f"node {quoted(site.valve.node)} is a reservoir, where a closure makes no wave; name the valve's own node",
+            f"node {quoted(site.valve.node)} is a {kind}, where no closure can be modelled; name the valve's own node",
         )
 
 
@@ -105,11 +115,13 @@ def _implausible_valve(site: Site, system: PipeSystem) -> Iterator[Problem]:
             ("valve", "flow_l_s"),
             f"flow_l_s = {flow:g} would mean {outcome}; give the flow in litres per second and diameter_m in metres",
         )
-    index, highest = max(enumerate(site.reservoir), key=lambda entry: entry[1].head_m)
+    index, highest = max(enumerate(site.supplies), key=lambda entry: entry[1].head_m)
     elevation = system.elevations.get(valve.node, 0.0)
     if not 0 < highest.head_m - elevation <= HIGHEST_PRESSURE_HEAD:
         yield Problem(
-            ("reservoir", index, "head_m"),
+            ("reservoir", index, "head_m")
+            if index < len(site.reservoir)
+            else ("boundary", index - len(site.reservoir), "head_m"),
             f"head_m = {highest.head_m:g} leaves {highest.head_m - elevation:g} m of pressure at the valve; give the "
             "water level in metres, above the same datum as the nodes' elevation_m",
         )

@@ -8,7 +8,7 @@ from daq.protocols import Position
 from edge.config.hardware import DriveTable, TransducerTable
 from edge.config.table import Table
 from pipeline.model.materials import MATERIALS, creep_ratio, elastic_wave_speed
-from pipeline.model.system import Creep, Pipe
+from pipeline.model.system import Creep, Outlet, Pipe, Standpipe
 
 LONGEST_NAME = 100
 LARGEST_CREEP_RATIO = 20.0
@@ -34,11 +34,13 @@ def _between(low: float, high: float, fix: str) -> AfterValidator:
 Name: TypeAlias = Annotated[str, AfterValidator(_readable)]
 Level: TypeAlias = Annotated[float, _between(-5000, 9000, "give it in metres")]
 Length: TypeAlias = Annotated[PositiveFloat, _between(0.01, 200_000, "give it in metres")]
+Riser: TypeAlias = Annotated[PositiveFloat, _between(0.1, 20, "give it in metres, or list a long lead as a [[pipe]]")]
 Diameter: TypeAlias = Annotated[PositiveFloat, _between(0.002, 5, "give the bore in metres, not millimetres or inches")]
 WaveSpeed: TypeAlias = Annotated[PositiveFloat, _between(20, 2000, "give it in metres per second")]
 Wall: TypeAlias = Annotated[PositiveFloat, _between(0.0001, 0.5, "give it in metres, not millimetres")]
 Friction: TypeAlias = Annotated[NonNegativeFloat, _between(0, 1, "give Darcy's factor, not a Hazen-Williams C")]
 Duration: TypeAlias = Annotated[PositiveFloat, _between(0.0001, 30, "give it in seconds, not milliseconds")]
+Coordinate: TypeAlias = Annotated[float, Field(ge=-1e9, le=1e9)]
 Material: TypeAlias = Literal["steel", "cast_iron", "ductile_iron", "copper", "concrete", "pvc", "hdpe"]
 
 
@@ -47,10 +49,19 @@ class ReservoirTable(Table):
     head_m: Level = Field(description="The water level, above the datum of the nodes' elevations")
 
 
+class BoundaryTable(Table):
+    """Where the file's knowledge ends: at a pump, a control valve or the rest of a town."""
+
+    node: Name
+    head_m: Level = Field(description="The nominal head there, above the datum of the nodes' elevations")
+
+
 class NodeTable(Table):
     id: Name
     elevation_m: Level = 0.0
     demand_l_s: float = Field(0.0, ge=-1e5, le=1e5, description="A steady draw-off; negative for an inflow")
+    x: Coordinate | None = Field(None, description="On the map, in site.crs if that is given")
+    y: Coordinate | None = None
 
 
 class CreepTable(Table):
@@ -73,12 +84,14 @@ class PipeTable(Table):
     end: Name = Field(alias="to")
     material: Material
     length_m: Length
+    length_tolerance_m: NonNegativeFloat = Field(0.0, le=1e4, description="How far out length_m may be")
     diameter_m: Diameter
     wave_speed_m_s: WaveSpeed | None = Field(None, description="Nominal; may be left out if wall_thickness_m is given")
     wall_thickness_m: Wall | None = None
     friction_factor: Friction = Field(0.02, description="Darcy-Weisbach")
     unsteady_friction: float = Field(1.0, ge=0, le=100, description="Scales the unsteady friction; 0 turns it off")
     creep: tuple[CreepTable, ...] | None = Field(None, max_length=10, description="Left out: typical of the material")
+    vertices: tuple[tuple[Coordinate, Coordinate], ...] = Field((), description="The bends' [x, y], from `from` on")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -119,6 +132,7 @@ class PipeTable(Table):
             wall_thickness=self.wall_thickness_m,
             creep=MATERIALS[self.material].typical_creep if self.creep is None else stated,
             unsteady_friction=self.unsteady_friction,
+            length_tolerance=self.length_tolerance_m,
         )
 
 
@@ -127,7 +141,20 @@ class ValveTable(Table):
     flow_l_s: PositiveFloat = Field(description="Nominal flow through the open valve")
     closure_s: Duration = Field(description="Nominal time from open to shut")
     safe_position: Position | None = None
+    standpipe_length_m: Riser | None = Field(None, description="From the main's centre line to the valve")
+    standpipe_diameter_m: Diameter | None = None
     drive: DriveTable | None = None
+
+    @model_validator(mode="after")
+    def _whole_standpipe(self) -> Self:
+        if (self.standpipe_length_m is None) != (self.standpipe_diameter_m is None):
+            raise ValueError("give both standpipe_length_m and standpipe_diameter_m, or neither")
+        return self
+
+    def to_outlet(self) -> Outlet:
+        length, diameter = self.standpipe_length_m, self.standpipe_diameter_m
+        standpipe = Standpipe(length, diameter) if length and diameter else None
+        return Outlet(self.node, self.flow_l_s / 1000, self.closure_s, standpipe)
 
 
 class SensorTable(Table):

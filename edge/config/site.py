@@ -5,12 +5,12 @@ from typing import Any
 from pydantic import Field, field_validator
 
 from edge.config.hardware import DaqTable, SafetyTable
-from edge.config.hydraulics import Name, NodeTable, PipeTable, ReservoirTable, SensorTable, ValveTable
+from edge.config.hydraulics import BoundaryTable, Name, NodeTable, PipeTable, ReservoirTable, SensorTable, ValveTable
 from edge.config.service import MqttTable, StorageTable, SurveyTable
 from edge.config.simulator import SimulatorTable
 from edge.config.table import Table
 from edge.config.web import WebTable
-from pipeline.model.system import Outlet, PipeSystem, Sensor
+from pipeline.model.system import PipeSystem, Sensor
 
 MOST_SENSORS = 32
 
@@ -18,6 +18,7 @@ MOST_SENSORS = 32
 class SiteTable(Table):
     id: Name = Field(description="One level of the MQTT topics")
     name: str | None = Field(None, max_length=500, description="Free text, shown on the page and in reports")
+    crs: str | None = Field(None, max_length=2000, description='Of the nodes\' x and y, such as "EPSG:27700"')
 
     @field_validator("id")
     @classmethod
@@ -37,7 +38,8 @@ def _defaults() -> Any:
 
 class Site(Table):
     site: SiteTable
-    reservoir: tuple[ReservoirTable, ...] = Field(min_length=1)
+    reservoir: tuple[ReservoirTable, ...] = ()
+    boundary: tuple[BoundaryTable, ...] = ()
     node: tuple[NodeTable, ...] = ()
     pipe: tuple[PipeTable, ...] = Field(min_length=1)
     valve: ValveTable
@@ -51,13 +53,18 @@ class Site(Table):
     web: WebTable | None = None
 
     @property
+    def supplies(self) -> tuple[ReservoirTable | BoundaryTable, ...]:
+        return (*self.reservoir, *self.boundary)
+
+    @property
     def system(self) -> PipeSystem:
         """The hydraulic part in SI units: all that the analysis is told."""
         return PipeSystem(
             pipes=tuple(pipe.to_pipe() for pipe in self.pipe),
-            reservoirs={reservoir.node: reservoir.head_m for reservoir in self.reservoir},
-            valve=Outlet(self.valve.node, self.valve.flow_l_s / 1000, self.valve.closure_s),
+            reservoirs={supply.node: supply.head_m for supply in self.supplies},
+            valve=self.valve.to_outlet(),
             sensors=tuple(Sensor(sensor.id, sensor.pipe, sensor.position_m) for sensor in self.sensor),
             elevations={node.id: node.elevation_m for node in self.node},
             demands={node.id: node.demand_l_s / 1000 for node in self.node},
+            boundaries=frozenset(boundary.node for boundary in self.boundary),
         )

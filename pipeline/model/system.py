@@ -26,7 +26,10 @@ class Creep:
 
 @dataclass(frozen=True)
 class Pipe:
-    """`wave_speed` is the elastic one. `unsteady_friction` scales the Zielke or Vardy-Brown term; 0 turns it off."""
+    """`wave_speed` is the elastic one. `unsteady_friction` scales the Zielke or Vardy-Brown term; 0 turns it off.
+
+    `length_tolerance` is how far the true length may be from `length`, 19 times in 20.
+    """
 
     id: str
     start: str
@@ -39,6 +42,7 @@ class Pipe:
     wall_thickness: float | None = None
     creep: tuple[Creep, ...] = ()
     unsteady_friction: float = 1.0
+    length_tolerance: float = 0.0
 
     @property
     def area(self) -> float:
@@ -55,12 +59,21 @@ class Pipe:
 
 
 @dataclass(frozen=True)
+class Standpipe:
+    """The riser from the main to the test valve. A sensor at the valve's node stands on its top, beside the valve."""
+
+    length: float
+    diameter: float
+
+
+@dataclass(frozen=True)
 class Outlet:
     """The test valve: it discharges `flow` from `node` to the air until it is shut, which takes `closure_time`."""
 
     node: str
     flow: float
     closure_time: float
+    standpipe: Standpipe | None = None
 
 
 @dataclass(frozen=True)
@@ -83,7 +96,8 @@ class Leak:
 class PipeSystem:
     """A connected graph of pipes. `reservoirs` holds water levels above the datum of `elevations`.
 
-    Demands are fixed flows. A node missing from `elevations` or `demands` has zero.
+    `boundaries` names those of `reservoirs` where the description merely ends: the steady head is about as given, but
+    what a wave meets there is unknown. Demands are fixed flows. A node missing from `elevations` or `demands` has zero.
     """
 
     pipes: tuple[Pipe, ...]
@@ -92,6 +106,7 @@ class PipeSystem:
     sensors: tuple[Sensor, ...]
     elevations: Mapping[str, float] = field(default_factory=dict)
     demands: Mapping[str, float] = field(default_factory=dict)
+    boundaries: frozenset[str] = frozenset()
 
     @property
     def nodes(self) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from pipeline.calibration.hypothesis import Anomaly, wall_class
 from pipeline.detection.scan import Profile, Scan
 from pipeline.detection.significance import echo_share, imitation, threshold
 from pipeline.model.system import Pipe
-from pipeline.result import BlindZone
+from pipeline.result import BlindZone, Reach
 
 END_ZONE = 0.5  # fronts from the valve or a reservoir, where a leak cannot be told from a fault of the end itself
 DEAFNESS = 3.0  # times the median uncertainty
@@ -26,6 +26,7 @@ RESERVOIR_ZONE_IN_PLASTIC = 3.0  # fronts
 class Coverage:
     min_detectable_area: float | None
     blind_zones: tuple[BlindZone, ...]
+    reach: tuple[Reach, ...]
 
 
 def at_an_end(fit: Fit, pipe: Pipe, positions: Floats) -> Flags:
@@ -54,7 +55,10 @@ def coverage(scan: Scan) -> Coverage:
     smallest = None if blind.all() else (threshold(fit) + NINE_IN_TEN) * float(np.quantile(deviations[~blind], COVERED))
     if smallest and any(wall_class(pipe) == "plastic" for pipe in fit.setting.system.pipes):
         smallest *= LARGER_IN_PLASTIC
-    return Coverage(smallest, _zones(profiles, blind))
+    reach = tuple(
+        Reach(**zone.model_dump(), min_detectable_area_mm2=1e6 * (smallest or 0)) for zone in _zones(profiles, ~blind)
+    )
+    return Coverage(smallest, _zones(profiles, blind), reach)
 
 
 def _with_model_error(fit: Fit, profile: Profile) -> Floats:

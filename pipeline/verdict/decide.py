@@ -31,6 +31,7 @@ def decide(survey: CalibratedSurvey, method: MethodName) -> Analysis:
         leaks=leaks,
         min_detectable_area_mm2=significant(1e6 * smallest, 3) if smallest and not reason else None,
         resolution_m=significant(resolution(fit), 3),
+        reach=() if reason else seen.reach,
         blind_zones=seen.blind_zones if fits else (),
         features=found_features(fit) if fits else (),
         shots=ShotCount(

@@ -8,7 +8,7 @@ from pipeline.calibration.hypothesis import wall_class
 from pipeline.detection.significance import echo_share
 from pipeline.detection.survey import CalibratedSurvey
 from pipeline.model.system import GRAVITY
-from pipeline.result import Feature, FoundLeak, Place
+from pipeline.result import Alternative, Feature, FoundLeak
 
 RESOLUTION = 0.5  # fronts
 # Model error that the residual does not show. It is larger where a leak's echo passes through many others.
@@ -95,5 +95,5 @@ def _stated(survey: CalibratedSurvey, group: list[_Estimate]) -> FoundLeak:
         area_ci95_mm2=(significant(1e6 * max(area - half, 0)), significant(1e6 * (area + half))),
         flow_l_s=significant(1000 * area * math.sqrt(2 * GRAVITY * fit.setting.pressure_head(pipe, position))),
         span=len(group) > 1,
-        alternatives=tuple(Place(pipe=place.pipe, position_m=round(place.position, 2)) for place in rivals),
+        alternatives=tuple(Alternative(pipe=place.pipe, position_m=round(place.position, 2)) for place in rivals),
     )

@@ -1,0 +1,30 @@
+"""Reads the real sensors for a few seconds."""
+
+from daq.errors import DaqError
+from daq.plan import ShotPlan
+from edge.cli.checks.lines import show
+from edge.config import Site
+from edge.errors import InputError
+from edge.hardware.listen import Reading, listen
+from edge.hardware.problems import sampler_problems
+
+
+def read_sensors(site: Site, plan: ShotPlan) -> Reading | None:
+    try:
+        if problem := next(sampler_problems(site), None):
+            raise InputError(problem)
+        reading = listen(site, plan)
+    except (DaqError, InputError) as error:
+        show("Sensors", f"FAILED: {error}")
+        return None
+    source = " (simulated)" * (site.daq.backend == "simulator")
+    for sensor, head, expected, noise in zip(
+        plan.sensors, reading.level.head, plan.resting_heads, reading.noise, strict=True
+    ):
+        show(
+            f"Sensor {sensor}", f"{head:.2f} m{source}, noise {noise:.3f} m RMS; the site file expects {expected:.2f} m"
+        )
+    swing = reading.level.swing.max()
+    verdict = "yes" if swing <= plan.calm else "NO, a shot would wait"
+    show("Calm", f"{verdict}: the pressure swings by {swing:.3f} m RMS, and {plan.calm:.2g} m is allowed")
+    return reading
