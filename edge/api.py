@@ -1,6 +1,6 @@
 """pipesonar from Python. The names in `__all__` are kept stable; every other module may change."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 
 from edge.config import Site, load_site
@@ -32,13 +32,21 @@ __all__ = [
 
 
 def analyse(
-    site: Site, shots: Iterable[Shot], *, baseline: Iterable[Shot] = (), method: MethodName = "auto"
+    site: Site,
+    shots: Iterable[Shot],
+    *,
+    baseline: Iterable[Shot] = (),
+    baselines: Mapping[str, Iterable[Shot]] | None = None,
+    method: MethodName = "auto",
 ) -> Analysis:
-    """The verdict on repeats of one test, with its evidence. Shots that cannot be trusted make it inconclusive."""
+    """The verdict on repeats of one test, with its evidence. Shots that cannot be trusted make it inconclusive.
+
+    `baseline` is a survey of the pipe when it was sound. Of it and any named `baselines`, the nearest serves.
+    """
     if method not in METHOD_NAMES:
         raise InputError(f"there is no method {quoted(method)}; {suggestion(method, METHOD_NAMES)}")
     system = site.system
-    screened = screen(system, list(shots), list(baseline))
+    screened = screen(system, list(shots), list(baseline) or list(next(iter((baselines or {}).values()), ())))
 
     from pipeline.analysis import analyse as analyse_shots  # scipy takes longer to load than bad input to refuse
 

@@ -11,6 +11,7 @@ class Shot:
 
     `head` has a row for each of `sensors`, in metres of gauge pressure head at the pipe's centre line.
     `defect` is set by a source that knows the samples cannot be trusted; the analysis rejects the shot for it.
+    `notes` are what a source wants said in the result's warnings.
     """
 
     head: Floats
@@ -18,6 +19,7 @@ class Shot:
     sensors: tuple[str, ...]
     name: str = "shot"
     defect: str | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def duration(self) -> float:
