@@ -8,6 +8,8 @@ from typing import TypeVar
 
 from edge.config import Site
 from edge.daemon.call_thread import CallThread
+from edge.daemon.state.store_thread import StoreThread
+from edge.storage import Store
 from pipeline.evidence import Analysis, Evidence
 from pipeline.result import Result
 from pipeline.shot import Shot
@@ -29,12 +31,17 @@ class AnalysisThread:
     def __init__(self, site: Site) -> None:
         self._system = site.system
         self._worker = CallThread("analysis")
+        self._baseline: Sequence[Shot] = ()
 
-    async def analyse(self, shots: Sequence[Shot], baseline: Sequence[Shot], beat: Callable[[], None]) -> Analysis:
+    async def read_baselines(self, store_thread: StoreThread) -> None:
+        """Before each survey, so that all its analyses compare with the same ones."""
+        self._baseline = await store_thread.read(Store.baseline_shots)
+
+    async def analyse(self, shots: Sequence[Shot], beat: Callable[[], None]) -> Analysis:
         def work() -> Analysis:
             from pipeline.analysis import analyse
 
-            return analyse(self._system, shots, baseline=baseline)
+            return analyse(self._system, shots, baseline=self._baseline)
 
         try:
             return await self._while_beating(work, beat)

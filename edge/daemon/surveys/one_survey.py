@@ -41,7 +41,6 @@ class Survey:
     beat: Callable[[], None]
     attempt: records.Attempt
     shots: list[Shot] = field(default_factory=list)
-    _baseline: list[Shot] = field(default_factory=list)
     _unsaved: list[Shot] = field(default_factory=list)
     _analysis: Analysis | None = None
     _results: list[Result] = field(default_factory=list)
@@ -50,7 +49,7 @@ class Survey:
 
     async def run(self) -> Result:
         """Raises ShotRefusedError if the interlocks allowed no shot at all. Every other ending is a result."""
-        self._baseline = await self.store_thread.read(Store.baseline_shots)
+        await self.analysis_thread.read_baselines(self.store_thread)
         if self.attempt.stage == "recording":
             await self._record()
             await self._mark_recorded()
@@ -114,7 +113,7 @@ class Survey:
 
     async def _analyse(self) -> None:
         self._show(len(self.shots), ANALYSING, 0.0)
-        self._analysis = await self.analysis_thread.analyse(tuple(self.shots), self._baseline, self.beat)
+        self._analysis = await self.analysis_thread.analyse(tuple(self.shots), self.beat)
         self._results.append(self._analysis.result)
         self._analysed = len(self.shots)
 
