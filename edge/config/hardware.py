@@ -67,7 +67,7 @@ class DaqTable(Table):
 
 
 class TransducerTable(Table):
-    channel: Annotated[int, Field(ge=0, le=63)] | Word
+    channel: Annotated[int, Field(ge=0, le=63)] | Word | None = None  # scaling a recording needs none
     range_bar: Span
     span_ma: Span | None = None
     span_v: Span | None = None

@@ -57,7 +57,7 @@ def _converter(site: Site, tables: list[TransducerTable], transducers: list[Tran
     from daq.samplers.text_lines import TextConverter
     from daq.serial_port import SerialPort
 
-    port, channels = SerialPort(str(daq.port), daq.baud), [int(table.channel) for table in tables]
+    port, channels = SerialPort(str(daq.port), daq.baud), [int(table.channel or 0) for table in tables]
     if daq.volts_per_count and daq.max_count:
         return TextConverter(port, channels, rate, daq.volts_per_count, daq.max_count)
     return DataqConverter(port, channels, rate)

@@ -44,6 +44,9 @@ def sampler_problems(site: Site) -> Iterator[str]:
         if table is None:
             yield f"{where} is missing: add [sensor.transducer] with its channel, range and span"
             continue
+        if table.channel is None:
+            yield f"{where}.channel is missing: name the converter's input that it is wired to"
+            continue
         if table.channel in taken:
             yield f"{where}.channel is another sensor's"
         taken.add(table.channel)

@@ -92,6 +92,7 @@ def test_check_names_a_broker_that_is_not_there(tmp_path, capsys):
         ({"drive": 'backend = "modbus_tcp"\nhost = "127.0.0.1"'}, "needs timer"),
         ({"drive": 'backend = "nidaqmx"\nline = "Dev1/port0"'}, "one digital line"),
         ({"transducer": ""}, "transducer is missing"),
+        ({"transducer": VOLTS.removeprefix("channel = 0")}, "channel is missing"),
         ({"transducer": VOLTS.replace("span_v", "span_ma")}, "shunt_ohm is missing"),
         ({"transducer": VOLTS + "\nspan_ma = [4, 20]"}, "exactly one"),
         ({"transducer": VOLTS.replace("[0, 10]", "[10, 0]")}, "low end first"),
