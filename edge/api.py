@@ -8,6 +8,7 @@ from edge.errors import InputError
 from edge.files import ReadOptions, load_recordings
 from edge.files.shots.arrays import shots_from_arrays
 from edge.files.shots.screening import screen
+from edge.geo import on_map
 from edge.text import quoted, suggestion
 from pipeline.evidence import Analysis, Evidence
 from pipeline.model.system import Leak
@@ -61,7 +62,7 @@ def analyse(
         "shots": count,
         "warnings": (*result.warnings, *screened.warnings),
     }
-    return Analysis(result.model_copy(update=update), analysis.evidence)
+    return Analysis(on_map(site, result.model_copy(update=update)), analysis.evidence)
 
 
 def simulate(

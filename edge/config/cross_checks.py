@@ -2,8 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 
-from edge.config.problem import Location, Problem
+from edge.config.map_checks import map_problems
+from edge.config.problem import MOST_REPORTED, Location, Problem
 from edge.config.site import Site
 from edge.text import listed, nearest, quoted, suggestion
 from pipeline.model.system import PipeSystem
@@ -18,9 +20,9 @@ def layout_problems(site: Site) -> list[Problem]:
     system = site.system
     return (
         [*_duplicates(site), *_supply_problems(site)]
-        or [*_unknown_nodes(site, system), *_places_off_pipes(site)]
+        or list(islice(chain(_unknown_nodes(site, system), _places_off_pipes(site)), MOST_REPORTED))
         or list(_disconnected(system))
-        or list(_implausible_valve(site, system))
+        or [*_implausible_valve(site, system), *map_problems(site)]
     )
 
 
@@ -45,7 +47,7 @@ def _supply_problems(site: Site) -> Iterator[Problem]:
 
 
 def _unknown_nodes(site: Site, system: PipeSystem) -> Iterator[Problem]:
-    nodes = system.nodes
+    nodes = dict.fromkeys(system.nodes)
     named: list[tuple[Location, str]] = [
         *((("reservoir", index, "node"), entry.node) for index, entry in enumerate(site.reservoir)),
         *((("boundary", index, "node"), entry.node) for index, entry in enumerate(site.boundary)),

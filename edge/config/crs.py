@@ -1,0 +1,73 @@
+"""From a site's own coordinates to longitude and latitude. pyproj does the work, and is loaded only for a `crs`."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import TypeAlias
+
+from edge.text import quoted
+
+Point: TypeAlias = tuple[float, float]
+
+NEEDS_PYPROJ = "latitude and longitude need pyproj, which is not installed; run: pip install 'pipesonar[geo]'"
+BEYOND_ITS_AREA = 5.0  # degrees: utilities do use a grid somewhat outside the zone that it was made for
+
+
+class UnusableCrs(ValueError):
+    """The text says why, and the fix."""
+
+
+class Projection:
+    """x is the easting or the longitude, whatever order the system's definition gives its axes."""
+
+    def __init__(self, crs: str) -> None:
+        import pyproj
+
+        try:
+            system = pyproj.CRS.from_user_input(crs)
+            if not (system.is_projected or system.is_geographic):
+                raise UnusableCrs(
+                    f"crs {quoted(crs)} is {quoted(system.name)}, which does not place x and y on the earth; "
+                    "give the system of the map that the coordinates came from"
+                )
+            self._transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
+        except pyproj.exceptions.ProjError:
+            raise UnusableCrs(
+                f"crs {quoted(crs)} is not a known coordinate system; give the code that your GIS shows for the "
+                'layer, such as "EPSG:27700", or leave crs out'
+            ) from None
+        self.name: str = system.name
+        self._area = system.area_of_use
+        self._earth = pyproj.Geod(ellps="WGS84")
+
+    def degrees(self, points: Sequence[Point]) -> list[Point]:
+        """Longitude and latitude on WGS 84; infinite for a point that the system cannot hold."""
+        return [self._transformer.transform(x, y) for x, y in points]
+
+    def holds(self, degrees: Point) -> bool:
+        """Whether a place is on the earth, and in or near the part of it that the system is for."""
+        longitude, latitude = degrees
+        if not (abs(longitude) <= 180 and abs(latitude) <= 90):
+            return False
+        if (area := self._area) is None:
+            return True
+        width = (area.east - area.west) % 360 or 360
+        return (
+            area.south - BEYOND_ITS_AREA <= latitude <= area.north + BEYOND_ITS_AREA
+            and (longitude - area.west + BEYOND_ITS_AREA) % 360 <= width + 2 * BEYOND_ITS_AREA
+        )
+
+    def metres_from(self, origin: Point, points: Sequence[Point]) -> list[Point]:
+        """How far east and north of `origin` each point lies on the ground."""
+        start, *ends = self.degrees([origin, *points])
+        courses = (self._earth.inv(*start, *end) for end in ends)
+        return [(far * math.sin(math.radians(way)), far * math.cos(math.radians(way))) for way, _, far in courses]
+
+
+@lru_cache(maxsize=4)
+def projection_of(crs: str | None) -> Projection | None:
+    """None without a `crs`, or without pyproj: no survey should stop for want of a latitude."""
+    try:
+        return Projection(crs) if crs is not None else None
+    except ImportError:
+        return None

@@ -1,0 +1,55 @@
+"""Gives a result's leaks their places on the map."""
+
+from collections.abc import Iterator
+from typing import TypeVar
+
+from edge.config.crs import NEEDS_PYPROJ
+from edge.config.site import Site
+from edge.geo.site_map import SiteMap, map_of
+from pipeline.result import FoundLeak, MapPlace, Result
+
+Placed = TypeVar("Placed", bound=MapPlace)
+
+DEGREE_DECIMALS = 7  # a centimetre
+DRAWN_TRUE = 0.1  # of a pipe's length
+WITHIN_A_TRENCH = 3.0  # m
+
+
+def on_map(site: Site, result: Result) -> Result:
+    """Fills x, y, latitude and longitude of the leaks and their alternatives, as far as the site tells them."""
+    site_map = map_of(site) if result.leaks else None
+    if site_map is None:
+        return result
+    leaks = tuple(
+        _placed(site_map, leak).model_copy(
+            update={"alternatives": tuple(_placed(site_map, other) for other in leak.alternatives)}
+        )
+        for leak in result.leaks
+    )
+    missing = [NEEDS_PYPROJ] if site.site.crs is not None and site_map.projection is None else []
+    added = [*missing, *_routes_in_doubt(site_map, leaks)]
+    warnings = (*result.warnings, *(text for text in dict.fromkeys(added) if text not in result.warnings))
+    return result.model_copy(update={"leaks": leaks, "warnings": warnings})
+
+
+def _placed(site_map: SiteMap, place: Placed) -> Placed:
+    if place.pipe not in site_map.pipes:
+        return place
+    x, y = site_map.point(place.pipe, place.position_m)
+    fields = {"x": round(x, DEGREE_DECIMALS), "y": round(y, DEGREE_DECIMALS)}  # these may be degrees too
+    if site_map.projection:
+        [(longitude, latitude)] = site_map.projection.degrees([(x, y)])
+        fields |= {"longitude": round(longitude, DEGREE_DECIMALS), "latitude": round(latitude, DEGREE_DECIMALS)}
+    return place.model_copy(update=fields)
+
+
+def _routes_in_doubt(site_map: SiteMap, leaks: tuple[FoundLeak, ...]) -> Iterator[str]:
+    """Many models leave out a pipe's bends, and then its line on the map is not where it lies."""
+    for leak in leaks:
+        if pipe := site_map.pipes.get(leak.pipe):
+            drawn = site_map.drawn_length_m(pipe.id)
+            if abs(drawn - pipe.length_m) > max(DRAWN_TRUE * pipe.length_m, WITHIN_A_TRENCH):
+                yield (
+                    f"pipe {pipe.id} is {pipe.length_m:.0f} m long but {drawn:.0f} m on the map, so the leak's "
+                    "coordinates are rough; measure along the pipe from its ends"
+                )
