@@ -12,6 +12,8 @@ from pipeline.model.system import Creep, Outlet, Pipe, Standpipe
 
 LONGEST_NAME = 100
 LARGEST_CREEP_RATIO = 20.0
+SHORTEST_PIPE = 0.01
+WIDEST_BORE = 5.0
 
 
 def _readable(name: str) -> str:
@@ -33,9 +35,11 @@ def _between(low: float, high: float, fix: str) -> AfterValidator:
 
 Name: TypeAlias = Annotated[str, AfterValidator(_readable)]
 Level: TypeAlias = Annotated[float, _between(-5000, 9000, "give it in metres")]
-Length: TypeAlias = Annotated[PositiveFloat, _between(0.01, 200_000, "give it in metres")]
+Length: TypeAlias = Annotated[PositiveFloat, _between(SHORTEST_PIPE, 200_000, "give it in metres")]
 Riser: TypeAlias = Annotated[PositiveFloat, _between(0.1, 20, "give it in metres, or list a long lead as a [[pipe]]")]
-Diameter: TypeAlias = Annotated[PositiveFloat, _between(0.002, 5, "give the bore in metres, not millimetres or inches")]
+Diameter: TypeAlias = Annotated[
+    PositiveFloat, _between(0.002, WIDEST_BORE, "give the bore in metres, not millimetres or inches")
+]
 WaveSpeed: TypeAlias = Annotated[PositiveFloat, _between(20, 2000, "give it in metres per second")]
 Wall: TypeAlias = Annotated[PositiveFloat, _between(0.0001, 0.5, "give it in metres, not millimetres")]
 Friction: TypeAlias = Annotated[NonNegativeFloat, _between(0, 1, "give Darcy's factor, not a Hazen-Williams C")]
@@ -84,7 +88,7 @@ class PipeTable(Table):
     end: Name = Field(alias="to")
     material: Material
     length_m: Length
-    length_tolerance_m: NonNegativeFloat = Field(0.0, le=1e4, description="How far out length_m may be")
+    length_tolerance_m: NonNegativeFloat = Field(0.0, le=1e4, description="How far out length_m may be, 19 times in 20")
     diameter_m: Diameter
     wave_speed_m_s: WaveSpeed | None = Field(None, description="Nominal; may be left out if wall_thickness_m is given")
     wall_thickness_m: Wall | None = None

@@ -15,8 +15,8 @@ from edge.config.site import Site
 from edge.errors import InputError
 from edge.text import as_text, as_windows_1252, open_bytes
 
-LARGEST_SITE_FILE = 1_000_000
-MOST_PIPES = 500
+LARGEST_SITE_FILE = 20_000_000
+MOST_PIPES = 20_000
 
 _SYNTAX_HINTS = (
     (r"^\s*```", "remove this line, which came with the copied text"),
@@ -43,12 +43,10 @@ def load_site(path: str | Path) -> Site:
 def parse_site(text: str, source: str, directory: Path) -> Site:
     """`source` names the text in errors. Relative paths in it start at `directory`."""
     western = as_windows_1252(text)
+    _limit_pipes(western.count("\n[[pipe]]"), source)  # before the parser, which takes seconds over so many
     tables = _parse_toml(western, source)
-    if isinstance(pipes := tables.get("pipe"), list) and len(pipes) > MOST_PIPES:
-        raise InputError(
-            f"{source}: there are {len(pipes):,} pipes, and the limit is {MOST_PIPES}; "
-            "describe only the zone around the valve, or join pipes in series that are alike"
-        )
+    if isinstance(pipes := tables.get("pipe"), list):
+        _limit_pipes(len(pipes), source)
     problems = list(_garbled_values(tables)) if western != text else []
     try:
         site = Site.model_validate(tables, context={"directory": directory})
@@ -59,6 +57,14 @@ def parse_site(text: str, source: str, directory: Path) -> Site:
         if not problems:
             return site
     raise InputError(describe(problems, source, western, tables))
+
+
+def _limit_pipes(count: int, source: str) -> None:
+    if count > MOST_PIPES:
+        raise InputError(
+            f"{source}: there are {count:,} pipes, and the limit is {MOST_PIPES:,}; "
+            "describe only the zone around the valve, or join pipes in series that are alike"
+        )
 
 
 def _parse_toml(text: str, source: str) -> dict[str, Any]:

@@ -25,6 +25,13 @@ def solve() -> dict[str, Any]:
     def get(what: str, *index: int) -> Any:
         return getattr(epanet, f"EN_get{what}")(project, *index)[1]
 
+    def point(node: int) -> list[float] | None:
+        missing, *coordinates = epanet.EN_getcoord(project, node)
+        return None if missing else coordinates
+
+    def vertices(link: int) -> list[list[float]]:
+        return [epanet.EN_getvertex(project, link, n + 1)[1:] for n in range(get("vertexcount", link))]
+
     code = epanet.EN_open(project, "model.inp", "report.txt", "")[0]
     for step, arguments in (("setflowunits", [LITRES_PER_SECOND]), ("openH", []), ("initH", [0]), ("runH", [])):
         if code < FIRST_ERROR:
@@ -34,12 +41,12 @@ def solve() -> dict[str, Any]:
         outcome["formula"] = ("H-W", "D-W", "C-M")[int(get("option", HEAD_LOSS_FORMULA))]
         outcome["controls"] = get("count", CONTROL_COUNT) + get("count", RULE_COUNT)
         outcome["nodes"] = [
-            {"id": get("nodeid", node), "kind": NODE_KINDS[get("nodetype", node)]}
+            {"id": get("nodeid", node), "kind": NODE_KINDS[get("nodetype", node)], "point": point(node)}
             | {name: get("nodevalue", node, value) for name, value in NODE_VALUES.items()}
             for node in range(1, get("count", NODE_COUNT) + 1)
         ]
         outcome["links"] = [
-            {"id": get("linkid", link), "kind": LINK_KINDS[get("linktype", link)]}
+            {"id": get("linkid", link), "kind": LINK_KINDS[get("linktype", link)], "vertices": vertices(link)}
             | {"ends": [get("nodeid", node) for node in epanet.EN_getlinknodes(project, link)[1:]]}
             | {name: get("linkvalue", link, value) for name, value in LINK_VALUES.items()}
             for link in range(1, get("count", LINK_COUNT) + 1)

@@ -9,9 +9,10 @@ import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from edge.epanet import engine
+from edge.epanet.sections import Sections
 from edge.errors import InputError
 from edge.text import as_text, as_windows_1252, open_bytes, quoted
 from pipeline.model.system import GRAVITY, WATER_VISCOSITY
@@ -20,6 +21,8 @@ LARGEST_MODEL = 50_000_000
 LONGEST_SOLVE = 120
 SLOWEST_FLOW = 0.03  # m/s; friction factors of slower pipes are taken at this speed
 UNBALANCED = 1
+
+Point: TypeAlias = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Node:
     head: float
     demand: float
     emitter: bool
+    point: Point | None
 
 
 @dataclass(frozen=True)
@@ -43,10 +47,19 @@ class Link:
     friction_factor: float
     flow: float
     open: bool
+    vertices: tuple[Point, ...]
 
     @property
     def is_pipe(self) -> bool:
         return self.kind in ("pipe", "check valve")
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return self.start, self.end
+
+    @property
+    def label(self) -> str:
+        return f"{self.kind} {quoted(self.id)}"
 
 
 @dataclass(frozen=True)
@@ -57,20 +70,19 @@ class Model:
     formula: str
     controls: int
     warning: str
+    sections: Sections
 
 
 def read_model(path: Path) -> Model:
     with open_bytes(path, largest=LARGEST_MODEL) as file, as_text(file) as decoded:
         lines = as_windows_1252(decoded.read()).split("\n")
-    if not any(line.strip().upper().startswith(("[PIPES]", "[JUNCTIONS]")) for line in lines):
+    sections = Sections(lines)
+    if not sections.has_network:
         raise InputError(
             f"{path}: there is no [PIPES] section; in EPANET, use File > Export > Network to write an .inp"
         )
-    solved = _solve(lines, str(path))
-    nodes = [
-        Node(node["id"], node["kind"], node["elevation"], node["head"], node["demand"] / 1000, node["emitter"] > 0)
-        for node in solved["nodes"]
-    ]
+    solved = _solve(sections.for_engine(), str(path))
+    nodes = [_node(node) for node in solved["nodes"]]
     links = [_link(link, solved["formula"]) for link in solved["links"]]
     return Model(
         str(path),
@@ -79,16 +91,15 @@ def read_model(path: Path) -> Model:
         solved["formula"],
         solved["controls"],
         solved["message"],
+        sections,
     )
 
 
 def _solve(lines: list[str], name: str) -> dict[str, Any]:
     if not importlib.util.find_spec("epanet"):
         raise InputError("EPANET's engine is not installed here; import the model on a PC, or pip install epanet-plus")
-    # A model can name other files for the engine to read or write; those lines, and comments, are left out.
-    kept = ("" if re.match(r"\s*(HYDRAULICS|FILE)\s+[^\s\d]", line, re.I) else line.partition(";")[0] for line in lines)
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "model.inp").write_text("\n".join(kept) + "\n", encoding="utf-8")
+        Path(folder, "model.inp").write_text("\n".join(lines) + "\n", encoding="utf-8")
         try:
             command = [sys.executable, "-P", engine.__file__]
             done = subprocess.run(command, cwd=folder, capture_output=True, timeout=LONGEST_SOLVE, check=True)
@@ -113,10 +124,15 @@ def _first_error(report: str, lines: list[str], name: str) -> str | None:
     if not found:
         return None
     words = found[2].split()
-    numbers = (number for number, line in enumerate(lines, 1) if words and line.partition(";")[0].split() == words)
+    numbers = (number for number, line in enumerate(lines, 1) if words and line.split() == words)
     place = next((f"{name}, line {number}" for number in numbers), name)
     cause = " ".join(found[1].split())
     return f"{place}: EPANET says: {cause if cause.isprintable() else quoted(cause)}; correct the model"
+
+
+def _node(node: dict[str, Any]) -> Node:
+    point, demand = node["point"] and tuple(node["point"]), node["demand"] / 1000
+    return Node(node["id"], node["kind"], node["elevation"], node["head"], demand, node["emitter"] > 0, point)
 
 
 def _link(link: dict[str, Any], formula: str) -> Link:
@@ -130,7 +146,8 @@ def _link(link: dict[str, Any], formula: str) -> Link:
             friction += link["minor_loss"] * diameter / link["length"]
         except (ArithmeticError, ValueError):
             friction = math.inf  # an absurd size or roughness, which the site's own checks then name
-    return Link(link["id"], link["kind"], start, end, link["length"], diameter, friction, flow, link["status"] > 0)
+    is_open, vertices = link["status"] > 0, tuple((x, y) for x, y in link["vertices"])
+    return Link(link["id"], link["kind"], start, end, link["length"], diameter, friction, flow, is_open, vertices)
 
 
 def _darcy_factor(formula: str, roughness: float, diameter: float, velocity: float) -> float:

@@ -1,33 +1,31 @@
-"""Writes the reduced model as a site file, with a list of what was assumed and approximated."""
+"""Makes a site file of a model, with a list of what was assumed and approximated."""
 
-import json
-import math
 import re
 import textwrap
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from edge.config.load import MOST_PIPES, parse_site
+from edge.config.hydraulics import WIDEST_BORE
+from edge.config.load import LARGEST_SITE_FILE, parse_site
+from edge.epanet.choices import Choices
+from edge.epanet.drawing import node_points
 from edge.epanet.model import Model, read_model
-from edge.epanet.reduction import Choices, Network, reduce_model
+from edge.epanet.reduction import Network, reduce_model
+from edge.epanet.tables import node_tables, pipe_tables, sensor_table, supply_tables, table
+from edge.epanet.valve_flow import choose_flow
+from edge.epanet.walls import choose_walls
+from edge.epanet.zone import cut_zone
 from edge.errors import InputError
-from edge.text import listed, quoted, suggestion
-from pipeline.model.system import GRAVITY
+from edge.text import listed, quoted
 
-ASSUMED_MATERIAL = "ductile_iron"
 ASSUMED_CLOSURE = 0.05
-ASSUMED_SURGE = 5.0
-TYPICAL_WAVE_SPEEDS = {
-    "steel": 1150.0,
-    "cast_iron": 1150.0,
-    "ductile_iron": 1150.0,
-    "copper": 1250.0,
-    "concrete": 1050.0,
-    "pvc": 420.0,
-    "hdpe": 350.0,
-}
 _FORMULAS = {"H-W": "Hazen-Williams", "D-W": "Darcy-Weisbach", "C-M": "Chezy-Manning"}
+_NO_UNITS = (
+    "The model states no units, so GPM, feet and inches were assumed, as EPANET does. "
+    'If it is metric, add a line such as "Units LPS" under [OPTIONS].'
+)
 
 
 @dataclass(frozen=True)
@@ -38,113 +36,67 @@ class ImportedSite:
 
 def import_epanet(path: Path, choices: Choices) -> ImportedSite:
     model = read_model(path)
-    network = reduce_model(model, choices)
-    if len(network.pipes) > MOST_PIPES:
-        raise InputError(
-            f"{path}: the wave from the valve reaches {len(network.pipes):,} pipes, and the limit is {MOST_PIPES}; "
-            "skeletonise the model, or cut out the zone around the valve"
-        )
-    material = choices.material or ASSUMED_MATERIAL
-    wave_speed = TYPICAL_WAVE_SPEEDS[material] if choices.wave_speed_m_s is None else choices.wave_speed_m_s
-    flow, flow_note = _valve_flow(network, choices, wave_speed)
+    first_notes = [] if model.sections.states_units else [_NO_UNITS]
+    try:
+        return _site_of(model, path, choices, first_notes)
+    except InputError as error:
+        raise InputError("\n".join([str(error), *first_notes])) from None
+
+
+def _site_of(model: Model, path: Path, choices: Choices, first_notes: list[str]) -> ImportedSite:
+    zone, zone_notes = cut_zone(model, reduce_model(model, choices.valve), choices)
+    if wide := next((pipe for pipe in zone.pipes if pipe.diameter > WIDEST_BORE), None):
+        raise InputError(f"{path}: {wide.label} has a bore of {wide.diameter:.3g} m; check its diameter and the units")
+    walls, wall_notes = choose_walls(model, zone.pipes, choices)
+    flow, flow_notes = choose_flow(model, zone, walls, choices)
+    points, map_notes = node_points(model, zone, choices.crs)
     closure = ASSUMED_CLOSURE if choices.closure_s is None else choices.closure_s
     notes = [
-        f"Every pipe is {material} with a wave speed of {wave_speed:g} m/s, since a model holds neither: correct them.",
-        *flow_note,
+        *first_notes,
+        *zone_notes,
+        *wall_notes,
+        *flow_notes,
         *([f"The valve is assumed to shut in {closure:g} s: correct closure_s."] if choices.closure_s is None else []),
-        *_general_notes(model, network),
-        *dict.fromkeys(note for _, note in network.notes),
+        *map_notes,
+        *_general_notes(model, zone),
+        *_remarks(zone),
     ]
     tables = [
-        _table("[site]", id=re.sub(r"[^\w-]+", "-", path.stem).strip("-").lower()[:60] or "site"),
-        *(_table("[[reservoir]]", node=node, head_m=head) for node, head in network.heads.items()),
-        _table("[valve]", node=network.valve, flow_l_s=flow * 1000, closure_s=closure),
-        *(_sensor(model, network, node) for node in dict.fromkeys(choices.sensors or [network.valve])),
-        *_pipes(network, material, wave_speed),
-        *_nodes(model, network),
+        table("[site]", id=re.sub(r"[^\w-]+", "-", path.stem).strip("-").lower()[:60] or "site", crs=choices.crs),
+        table("[valve]", node=zone.valve, flow_l_s=flow * 1000, closure_s=closure),
+        *(sensor_table(zone, node) for node in dict.fromkeys(choices.sensors or [zone.valve])),
+        *supply_tables(zone),
+        *pipe_tables(zone, walls, drawn=bool(points)),
+        *node_tables(model, zone, points),
     ]
     heading = [f"# Imported from {quoted(path.name)}. Assumed or approximated:"]
     heading += [textwrap.fill(note, 116, initial_indent="#  - ", subsequent_indent="#    ") for note in notes]
     text = "\n\n".join(["\n".join(heading), *tables]) + "\n"
+    if len(text.encode(errors="replace")) > LARGEST_SITE_FILE:
+        raise InputError(f"{path}: the site would pass its limit of {LARGEST_SITE_FILE / 1e6:g} MB; lower --radius-m")
     parse_site(text, f"the site made from {path}", Path())
     return ImportedSite(text, tuple(notes))
 
 
-def _valve_flow(network: Network, choices: Choices, wave_speed: float) -> tuple[float, list[str]]:
-    """The flow that was asked for, else the model's at that place, else one that makes a modest surge."""
-    if choices.flow_l_s is not None:
-        return choices.flow_l_s / 1000, []
-    if network.valve_flow > 1e-6:
-        return network.valve_flow, ["The valve passes the flow that it has in the model."]
-    if network.demands.get(network.valve, 0.0) > 0:
-        note = (
-            f"The demand at {quoted(network.valve)} is taken as the valve's flow; pass --flow-l-s to keep them apart."
-        )
-        return network.demands.pop(network.valve), [note]
-    area = sum(math.pi * pipe.diameter**2 / 4 for pipe in network.pipes if network.valve in (pipe.start, pipe.end))
-    flow = float(f"{ASSUMED_SURGE * GRAVITY * area / (wave_speed or 1):.2g}")
-    return flow, [
-        f"The valve is assumed to pass {flow * 1000:g} L/s, for a {ASSUMED_SURGE:g} m surge: correct flow_l_s."
-    ]
-
-
-def _general_notes(model: Model, network: Network) -> Iterator[str]:
+def _general_notes(model: Model, zone: Network) -> Iterator[str]:
+    yield "Lengths are taken to be good to a metre and 1 %: lower length_tolerance_m where they were surveyed."
     yield "Demands, levels and open or closed links are fixed as EPANET solves them at time zero."
     yield f"{_FORMULAS[model.formula]} and minor losses are Darcy friction factors at those flows."
-    if any(model.nodes[node].kind == "reservoir" for node in network.heads):
+    if any(model.nodes[node].kind == "reservoir" for node in zone.heads):
         yield "Pipes leave a reservoir at the elevation of the next node, since a model gives only its level."
     if model.controls:
         yield f"The model's {model.controls} controls and rules are not carried over."
-    ends = {end for pipe in network.pipes for end in (pipe.start, pipe.end)}
-    if emitters := [node.id for node in model.nodes.values() if node.emitter and network.node(node.id) in ends]:
+    nodes = zone.nodes
+    if emitters := [node.id for node in model.nodes.values() if node.emitter and zone.node(node.id) in nodes]:
         yield f"Emitters are fixed demands, so their echoes will look like leaks: {listed(emitters)}."
-    if capped := [pipe.id for pipe in network.pipes if pipe.friction_factor > 1]:
+    if capped := [pipe.id for pipe in zone.pipes if pipe.friction_factor > 1]:
         yield f"Friction factors above 1 were cut to 1: {listed(capped)}."
     if model.warning:
         yield f"EPANET reports: {model.warning}"
 
 
-def _sensor(model: Model, network: Network, name: str) -> str:
-    if name not in model.nodes:
-        raise InputError(f"{model.name}: --sensor: there is no node {quoted(name)}; {suggestion(name, model.nodes)}")
-    node = network.node(name)
-    pipe = next((pipe for pipe in network.pipes if node in (pipe.start, pipe.end)), None)
-    if pipe is None:
-        raise InputError(f"{model.name}: --sensor: no wave from the valve reaches node {quoted(name)}; choose another")
-    return _table("[[sensor]]", id=f"pt-{name}", pipe=pipe.id, position_m=pipe.length if node == pipe.end else 0.0)
-
-
-def _pipes(network: Network, material: str, wave_speed: float) -> Iterator[str]:
-    for pipe in network.pipes:
-        yield _table(
-            "[[pipe]]",
-            id=pipe.id,
-            **{"from": pipe.start, "to": pipe.end},
-            material=material,
-            length_m=pipe.length,
-            diameter_m=pipe.diameter,
-            wave_speed_m_s=wave_speed,
-            friction_factor=float(f"{min(pipe.friction_factor, 1.0):.4g}"),
-        )
-
-
-def _nodes(model: Model, network: Network) -> Iterator[str]:
-    # A reservoir's "elevation" is its water level, which would leave no pressure in the pipe there.
-    elevations = {node.id: node.elevation for node in model.nodes.values()}
-    for pipe in network.pipes:
-        for end, other in ((pipe.start, pipe.end), (pipe.end, pipe.start)):
-            if model.nodes[end].kind == "reservoir":
-                elevations[end] = min(elevations[end], elevations[other])
-    for node in dict.fromkeys(end for pipe in network.pipes for end in (pipe.start, pipe.end)):
-        demand = 0.0 if node in network.heads else round(network.demands.get(node, 0.0) * 1000, 6)
-        if values := {
-            key: value for key, value in (("elevation_m", elevations[node]), ("demand_l_s", demand)) if value
-        }:
-            yield _table("[[node]]", id=node, **values)
-
-
-def _table(header: str, /, **keys: str | float) -> str:
-    def shown(value: str | float) -> str:
-        return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else f"{value:.7g}"
-
-    return "\n".join([header, *(f"{key} = {shown(value)}" for key, value in keys.items())])
+def _remarks(zone: Network) -> Iterator[str]:
+    names: dict[str, dict[str, None]] = defaultdict(dict)
+    for remark in zone.remarks:
+        names[remark.text][remark.name] = None
+    return (text.format(listed(named)) for text, named in names.items())

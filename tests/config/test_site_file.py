@@ -142,11 +142,12 @@ def test_creep_may_be_given_as_compliance():
     assert (element.ratio, element.retardation) == (pytest.approx(0.16), 0.05)
 
 
+@pytest.mark.slow
 def test_the_largest_network_loads_and_one_more_pipe_does_not():
     branches = [BRANCH.format(f"b{number}", "end", f"n{number}") for number in range(MOST_PIPES)]
-    text = SITE.replace("5.8", "100")
+    text = SITE.replace("5.8", "1000")
     assert len(site(text + "".join(branches[1:])).system.pipes) == MOST_PIPES
-    with pytest.raises(InputError, match="limit is 500"):
+    with pytest.raises(InputError, match="limit is 20,000"):
         site(text + "".join(branches))
 
 

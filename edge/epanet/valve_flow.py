@@ -1,0 +1,53 @@
+"""Chooses the test valve's flow. It rests on the valve's own pipes alone, so every radius gives the same."""
+
+import math
+from collections.abc import Mapping
+
+from edge.epanet.choices import Choices
+from edge.epanet.model import Model
+from edge.epanet.reduction import Network
+from edge.epanet.register import Wall
+from edge.errors import InputError
+from edge.text import quoted
+from pipeline.model.materials import elastic_wave_speed
+from pipeline.model.system import GRAVITY
+
+USUAL_SURGE = 5.0  # m
+USEFUL_SURGES = (2.5, 15.0)
+MOST_OF_PRESSURE = 0.25
+LEAST_PRESSURE = 1.0  # m
+
+
+def choose_flow(model: Model, zone: Network, walls: Mapping[str, Wall], choices: Choices) -> tuple[float, list[str]]:
+    """As asked, else the model's there if useful (a demand then leaves `zone`), else enough for a modest surge."""
+    node = model.nodes[zone.valve]
+    pressure = node.head - node.elevation
+    if pressure < LEAST_PRESSURE:
+        raise InputError(
+            f"{model.name}: the model has {pressure:.1f} m of pressure at node {quoted(node.id)}, too little for a "
+            "test; choose another with --valve"
+        )
+    if choices.flow_l_s is not None:
+        return choices.flow_l_s / 1000, []
+    per_metre, demand = _flow_per_metre_of_surge(zone, walls), zone.demands[node.id]
+    least, most = (surge * per_metre for surge in USEFUL_SURGES)
+    is_only_outlet = not any(other.demand > 0 for other in model.nodes.values() if other is not node)
+    if zone.valve_flow >= least:
+        flow, origin, fix = zone.valve_flow, "passes its flow in the model,", ""
+    elif least <= demand and (demand <= most or is_only_outlet):
+        flow, origin = zone.demands.pop(node.id), f"takes the place of the demand at {quoted(node.id)},"
+        fix = "; --flow-l-s keeps the two apart"
+    else:
+        flow = float(f"{min(USUAL_SURGE, MOST_OF_PRESSURE * pressure) * per_metre:.2g}")
+        origin, fix = "is assumed to pass", ": correct flow_l_s"
+    return flow, [f"The valve {origin} {flow * 1000:.3g} L/s, for a surge of {flow / per_metre:.1f} m{fix}."]
+
+
+def _flow_per_metre_of_surge(zone: Network, walls: Mapping[str, Wall]) -> float:
+    admittance = 0.0
+    for pipe in zone.pipes:
+        if zone.valve in pipe.ends:
+            wall = walls[pipe.id]
+            speed = wall.wave_speed or elastic_wave_speed(wall.material, pipe.diameter, wall.thickness or 0.0)
+            admittance += GRAVITY * math.pi * pipe.diameter**2 / 4 / speed
+    return admittance

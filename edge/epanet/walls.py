@@ -1,0 +1,56 @@
+"""Gives each pipe the wall that a model does not hold: from the asset register, a flag or the model's tags."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+
+from edge.epanet.choices import Choices
+from edge.epanet.materials import TYPICAL_WAVE_SPEEDS, material_named
+from edge.epanet.model import Link, Model
+from edge.epanet.register import Wall, read_register
+from edge.text import listed
+
+ASSUMED_MATERIAL = "ductile_iron"
+
+
+def choose_walls(model: Model, pipes: Sequence[Link], choices: Choices) -> tuple[dict[str, Wall], list[str]]:
+    """Each wall has a wave speed, or a thickness to work it out from."""
+    register = read_register(choices.register, model.links) if choices.register else {}
+    tags = model.sections.link_tags()
+    walls, sources = {}, {}
+    for pipe in pipes:
+        if pipe.id in register:
+            wall, source = register[pipe.id], "from the register"
+        else:
+            material, source = _unregistered(tags.get(pipe.id, ""), choices)
+            wall = Wall(material, wave_speed=choices.wave_speed_m_s)
+        if wall.wave_speed is None and wall.thickness is None:
+            wall = Wall(wall.material, wave_speed=TYPICAL_WAVE_SPEEDS[wall.material])
+        walls[pipe.id], sources[pipe.id] = wall, source
+    return walls, list(_notes(walls, sources, tags))
+
+
+def _unregistered(tag: str, choices: Choices) -> tuple[str, str]:
+    if choices.material:
+        return choices.material, "from --material"
+    if tagged := material_named(tag):
+        return tagged, "from the model's tags"
+    return choices.default_material or ASSUMED_MATERIAL, "assumed"
+
+
+def _notes(walls: Mapping[str, Wall], sources: Mapping[str, str], tags: Mapping[str, str]) -> Iterator[str]:
+    for source in dict.fromkeys(sources.values()):
+        pipes = [pipe for pipe in walls if sources[pipe] == source]
+        counts = Counter(walls[pipe].material for pipe in pipes)
+        tally = ", ".join(f"{count:,} {material}" for material, count in counts.most_common())
+        if source != "assumed":
+            yield f"Materials {source}: {tally}."
+            continue
+        which = "Every pipe is" if len(pipes) == len(walls) else f"With no material stated, {listed(pipes)} are"
+        yield f"{which} assumed to be {walls[pipes[0]].material}: correct that, or give --register."
+        if unread := dict.fromkeys(tags[pipe] for pipe in pipes if pipe in tags):
+            yield f"These tags name no known material: {listed(unread)}."
+    speeds = Counter((wall.material, wall.wave_speed) for wall in walls.values() if wall.wave_speed)
+    if typical := [
+        f"{speed:g} m/s in {material}" for material, speed in speeds if speed == TYPICAL_WAVE_SPEEDS[material]
+    ]:
+        yield f"Pipes are given the typical wave speed of {', '.join(typical)}."
