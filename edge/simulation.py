@@ -6,18 +6,22 @@ from dataclasses import replace
 from edge.config import Site
 from edge.config.service import MAX_REPEATS
 from edge.errors import InputError
-from edge.text import quoted, suggestion
-from pipeline.model.characteristics import AirPocket, VapourError
-from pipeline.model.steady import NoSteadyStateError, solve_steady
+from edge.simulated_world import require_on_pipe, world_of
+from edge.text import quoted
+from pipeline.model.characteristics import AirPocket, Slit, VapourError
+from pipeline.model.steady import NoSteadyStateError
 from pipeline.model.system import Leak, PipeSystem
 from pipeline.model.travel import record_length
 from pipeline.planning import needed_sample_rate
 from pipeline.shot import Shot
-from simulators.rig import RigSettings, VirtualRig, make_shots
+from simulators.rig import RigSettings, VirtualRig
+from simulators.rig.shots import lead_in, run_survey
+from simulators.rig.world import build_network
 
 MOST_SAMPLES_IN_A_SHOT = 2_000_000
 MOST_SAMPLES = 50_000_000
 SMALLEST_LEAK = 1e-12  # m²
+SLIGHTEST_SUCTION = 0.05  # m; a pipe may leave its reservoir at the water's level
 
 
 def rig_for(site: Site) -> VirtualRig:
@@ -33,6 +37,12 @@ def simulate(
     site: Site, *, leaks: Sequence[Leak] | None = None, repeats: int | None = None, seed: int | None = None
 ) -> list[Shot]:
     """One survey's shots. What is left as None comes from the site; with no seed there either, the noise is fresh."""
+    return simulate_with_warnings(site, leaks, repeats, seed)[0]
+
+
+def simulate_with_warnings(
+    site: Site, leaks: Sequence[Leak] | None, repeats: int | None, seed: int | None
+) -> tuple[list[Shot], list[str]]:
     repeats = site.survey.repeats if repeats is None else repeats
     seed = site.simulator.seed if seed is None else seed
     if not 1 <= repeats <= MAX_REPEATS:
@@ -40,14 +50,16 @@ def simulate(
     if seed is not None and seed < 0:
         raise InputError(f"the seed must be 0 or more, not {seed}")
     system, leaks, settings = _truth(site, leaks)
-    samples = (record_length(system) + 1 + settings.valve_delay) * settings.sample_rate * len(system.sensors)
+    samples = (
+        (record_length(system) + lead_in(system) + settings.valve_delay) * settings.sample_rate * len(system.sensors)
+    )
     if samples > MOST_SAMPLES_IN_A_SHOT or samples * repeats > MOST_SAMPLES:
         raise InputError(
             f"{repeats} shots of {samples:,.0f} samples are too many to simulate (at most {MOST_SAMPLES_IN_A_SHOT:,} "
             f"in a shot and {MOST_SAMPLES:,} in all); lower daq.sample_rate_hz or the repeats"
         )
     try:
-        return make_shots(system, leaks, settings, repeats=repeats, seed=seed)
+        shots, lowest = run_survey(system, leaks, settings, repeats, seed)
     except VapourError as error:
         raise InputError(
             f"the pipe would cavitate, which cannot be simulated: {error}; "
@@ -55,19 +67,29 @@ def simulate(
         ) from None
     except NoSteadyStateError as error:
         raise _no_steady_flow(error) from None
+    if lowest is None or lowest.head > -SLIGHTEST_SUCTION:
+        return shots, []
+    return shots, [
+        f"the head falls below atmospheric, to {lowest.head:.1f} m at {lowest.position:.0f} m on pipe "
+        f"{quoted(lowest.pipe)}, where a main draws in dirt; lower valve.flow_l_s or lengthen valve.closure_s"
+    ]
 
 
 def planted_leaks(site: Site) -> tuple[Leak, ...]:
-    return tuple(Leak(leak.pipe, leak.position_m, leak.area_mm2 * 1e-6) for leak in site.simulator.leak)
+    return tuple(
+        Leak(*place) if leak.exponent == 0.5 else Slit(*place, leak.exponent)
+        for leak in site.simulator.leak
+        for place in [(leak.pipe, leak.position_m, leak.area_mm2 * 1e-6)]
+    )
 
 
 def _truth(site: Site, leaks: Sequence[Leak] | None) -> tuple[PipeSystem, tuple[Leak, ...], RigSettings]:
     system, settings = _true_system(site), _settings(site)
     leaks = planted_leaks(site) if leaks is None else tuple(leaks)
     for pocket in settings.air_pockets:
-        _require_on_pipe("an air pocket", system, pocket.pipe, pocket.position)
+        require_on_pipe("an air pocket", site, pocket.pipe, pocket.position)
     for leak in leaks:
-        _require_on_pipe("a leak", system, leak.pipe, leak.position)
+        require_on_pipe("a leak", site, leak.pipe, leak.position)
         bore = system.pipe(leak.pipe).area
         if not SMALLEST_LEAK <= leak.area <= bore:
             raise InputError(
@@ -75,7 +97,7 @@ def _truth(site: Site, leaks: Sequence[Leak] | None) -> tuple[PipeSystem, tuple[
                 f"give an area above zero and within the pipe's own {bore * 1e6:.0f} mm²"
             )
     try:
-        solve_steady(system, leaks)
+        build_network(system, settings.world).steady(leaks)
     except NoSteadyStateError as error:
         raise _no_steady_flow(error) from None
     return system, leaks, settings
@@ -83,17 +105,6 @@ def _truth(site: Site, leaks: Sequence[Leak] | None) -> tuple[PipeSystem, tuple[
 
 def _no_steady_flow(error: NoSteadyStateError) -> InputError:
     return InputError(f"the simulated pipe has no steady flow: {error}; lower valve.flow_l_s or the leaks' areas")
-
-
-def _require_on_pipe(what: str, system: PipeSystem, pipe_id: str, position: float) -> None:
-    lengths = {pipe.id: pipe.length for pipe in system.pipes}
-    if pipe_id not in lengths:
-        raise InputError(f"{what} is on pipe {quoted(pipe_id)}, which the site lacks; {suggestion(pipe_id, lengths)}")
-    if not 0 <= position <= lengths[pipe_id]:
-        raise InputError(
-            f"{what} at {position:g} m is off pipe {quoted(pipe_id)}; "
-            f"give 0 to {lengths[pipe_id]:g} m, measured from the pipe's `from` node"
-        )
 
 
 def _true_system(site: Site) -> PipeSystem:
@@ -107,7 +118,9 @@ def _true_system(site: Site) -> PipeSystem:
         for pipe in system.pipes
     )
     flow, closure_time = system.valve.flow * table.flow_scale, system.valve.closure_time * table.closure_scale
-    return replace(system, pipes=pipes, valve=replace(system.valve, flow=flow, closure_time=closure_time))
+    valve = replace(system.valve, flow=flow, closure_time=closure_time)
+    heads = {side.node: side.head_m for side in table.boundary if side.head_m is not None}
+    return replace(system, pipes=pipes, valve=valve, reservoirs={**system.reservoirs, **heads})
 
 
 def _settings(site: Site) -> RigSettings:
@@ -132,4 +145,6 @@ def _settings(site: Site) -> RigSettings:
         demand_variation=table.demand_variation,
         air_pockets=tuple(AirPocket(at.pipe, at.position_m, at.volume_l / 1000) for at in table.air_pocket),
         faults=frozenset(table.faults),
+        hold=table.hold_s,
+        world=world_of(site),
     )

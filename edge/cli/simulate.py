@@ -4,6 +4,7 @@ import argparse
 import math
 import re
 import secrets
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -39,12 +40,12 @@ def run(arguments: argparse.Namespace) -> int:
     asked = [_parse_leak(text) for text in arguments.leak or ()]
     _earlier_shots(arguments.out)
 
-    from edge.simulation import planted_leaks, simulate
+    from edge.simulation import planted_leaks, simulate_with_warnings
 
     leaks = asked if asked or arguments.intact else planted_leaks(site)
     seed = next(seed for seed in (arguments.seed, site.simulator.seed, secrets.randbelow(10**6)) if seed is not None)
     try:
-        shots = simulate(site, leaks=leaks, repeats=arguments.repeats, seed=seed)
+        shots, warnings = simulate_with_warnings(site, leaks, arguments.repeats, seed)
     except InputError as error:
         raise InputError(f"{arguments.site}: {error}") from None
     _replace_shots(arguments.out, shots)
@@ -57,6 +58,8 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"Planted: {leak.area * 1e6:g} mm² at {leak.position:g} m on pipe {quoted(leak.pipe)}.")
     if not leaks:
         print("No leak was planted.")
+    for warning in warnings:
+        print(f"Warning: {warning}.", file=sys.stderr)
     return 0
 
 

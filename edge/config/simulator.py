@@ -6,6 +6,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
 from edge.config.hardware import Span
 from edge.config.table import Table
+from edge.config.world import WorldTable
 
 Variation: TypeAlias = Annotated[float, Field(ge=0, le=0.2)]
 Scale: TypeAlias = Annotated[float, Field(ge=0.1, le=10)]
@@ -16,6 +17,7 @@ class PlantedLeakTable(Table):
     pipe: str
     position_m: NonNegativeFloat
     area_mm2: float = Field(ge=1e-6, le=1e7)
+    exponent: float = Field(0.5, ge=0.5, le=2.5, description="Flow goes as this power of pressure; 1.5 for a slit")
 
 
 class AirPocketTable(Table):
@@ -24,7 +26,7 @@ class AirPocketTable(Table):
     volume_l: float = Field(ge=1e-9, le=1e6)
 
 
-class SimulatorTable(Table):
+class SimulatorTable(WorldTable):
     speedup: float = Field(1.0, ge=0.001, description="The rig's waits pass this much faster")
     seed: NonNegativeInt | None = None
     leak: tuple[PlantedLeakTable, ...] = ()
@@ -36,6 +38,7 @@ class SimulatorTable(Table):
     hum_hz: float = Field(50.0, gt=0, le=1000)
     drift_m: Disturbance = Field(0.01, description="Slow drift, RMS")
     anti_alias: bool = True
+    hold_s: float = Field(0.0, ge=0, le=10, description="How long the transmitter keeps each value")
     bits: int = Field(16, ge=8, le=32)
     range_m: Span | None = Field(None, description="Where the transducer clips; by default, clear of the surge")
 

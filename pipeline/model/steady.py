@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,16 +12,29 @@ from numpy.typing import NDArray
 
 from pipeline.arrays import Floats
 from pipeline.model.friction import laminar_resistance, quadratic_resistance
-from pipeline.model.system import GRAVITY, Leak, PipeSystem
+from pipeline.model.system import GRAVITY, Leak, Pipe, PipeSystem
 
 _MAX_ITERATIONS = 80
 _HEAD_TOLERANCE = 1e-12  # of the largest head
 _LEAST_SLOPE = 1e-5  # s/m²; keeps a lossless link invertible. It shapes the steps, not the answer.
 _FIRST_VELOCITY = 0.3
+_GATE_LENGTH = 1e-3  # m
 
 
 class NoSteadyStateError(ValueError):
     """The system cannot carry the flows asked of it."""
+
+
+@dataclass(frozen=True)
+class Gate:
+    """A throttled valve inside a pipe, which loses `loss` times the pipe's velocity head."""
+
+    pipe: str
+    position: float
+    loss: float
+
+    def resistance(self, pipe: Pipe) -> float:
+        return self.loss / (2 * GRAVITY * pipe.area**2)
 
 
 @dataclass(frozen=True)
@@ -53,11 +67,19 @@ class SteadyState:
         profile = self.profiles[pipe_id]
         return profile.flows[bisect_left(profile.positions, position, 1, len(profile.flows)) - 1]
 
+    def supplied_at(self, node: str) -> float:
+        """The flow from a node into its pipes."""
+        pipes = self.system.pipes
+        leaving = sum(self.profiles[pipe.id].flows[0] for pipe in pipes if pipe.start == node)
+        return leaving - sum(self.profiles[pipe.id].flows[-1] for pipe in pipes if pipe.end == node)
 
-def solve_steady(system: PipeSystem, leaks: Sequence[Leak] = (), *, valve_open: bool = True) -> SteadyState:
+
+def solve_steady(
+    system: PipeSystem, leaks: Sequence[Leak] = (), *, valve_open: bool = True, gates: Sequence[Gate] = ()
+) -> SteadyState:
     """The open valve draws its stated flow exactly. A leak under no pressure draws nothing."""
     index = {node: number for number, node in enumerate(system.nodes)}
-    points, links = _cut_at_leaks(system, leaks, index)
+    points, links = _cut_at_leaks(system, leaks, gates, index)
     count = 1 + max(number for pipe in points.values() for number in pipe.values())
     levels = np.full(count, np.nan)
     draws = np.zeros(count)
@@ -114,7 +136,7 @@ def _orifice(start: int, end: int, area: float) -> _Link:
 
 
 def _cut_at_leaks(
-    system: PipeSystem, leaks: Sequence[Leak], index: Mapping[str, int]
+    system: PipeSystem, leaks: Sequence[Leak], gates: Sequence[Gate], index: Mapping[str, int]
 ) -> tuple[dict[str, dict[float, int]], list[_Link]]:
     """Each pipe's numbered points by position, and the links between them."""
     inner: dict[str, set[float]] = {}
@@ -124,6 +146,12 @@ def _cut_at_leaks(
             raise NoSteadyStateError(f"a leak at {leak.position:g} m is off pipe {leak.pipe!r}, which is {length:g} m")
         if 0 < leak.position < length:
             inner.setdefault(leak.pipe, set()).add(leak.position)
+    throttled: dict[tuple[str, float], float] = defaultdict(float)
+    for gate in gates:
+        pipe = system.pipe(gate.pipe)
+        near = min(gate.position, pipe.length - _GATE_LENGTH)
+        inner.setdefault(pipe.id, set()).update(at for at in (near, near + _GATE_LENGTH) if 0 < at < pipe.length)
+        throttled[pipe.id, near] += gate.resistance(pipe)
     points, links, count = {}, [], len(index)
     for pipe in system.pipes:
         cuts = {position: count + n for n, position in enumerate(sorted(inner.get(pipe.id, ())))}
@@ -131,9 +159,8 @@ def _cut_at_leaks(
         points[pipe.id] = {0.0: index[pipe.start], **cuts, pipe.length: index[pipe.end]}
         quadratic, linear = quadratic_resistance(pipe), laminar_resistance(pipe)
         for (near, start), (far, end) in pairwise(points[pipe.id].items()):
-            links.append(
-                _Link(start, end, quadratic * (far - near), linear * (far - near), _FIRST_VELOCITY * pipe.area)
-            )
+            resistance = quadratic * (far - near) + throttled.get((pipe.id, near), 0.0)
+            links.append(_Link(start, end, resistance, linear * (far - near), _FIRST_VELOCITY * pipe.area))
     return points, links
 
 

@@ -2,21 +2,29 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pipeline.arrays import Floats
-from pipeline.model.characteristics import Forcing, History, Solver, VapourError, interpolate
+from pipeline.model.characteristics import Forcing, History, Vapour, VapourError, interpolate
 from pipeline.model.system import Leak, PipeSystem
 from pipeline.model.travel import record_length
 from simulators.rig.settings import RigSettings
 from simulators.rig.stem import Stem, varied
 from simulators.rig.wander import wander
+from simulators.rig.world import build_network, draw_offs
 
 _OVERSAMPLING = 4
 _DEMAND_BAND = (0.05, 2.0)  # Hz
+
+
+@dataclass(frozen=True)
+class LowPoint:
+    head: float
+    pipe: str
+    position: float
 
 
 def todays_system(system: PipeSystem, settings: RigSettings, random: np.random.Generator) -> PipeSystem:
@@ -41,19 +49,22 @@ class RunningPipe:
         random: np.random.Generator,
         *,
         valve_open: bool,
+        keep_extremes: bool = False,
     ) -> None:
         self.samples = 0
         self.stem = Stem(float(valve_open), system.valve.closure_time, settings, random)
         self._rate = settings.sample_rate
-        self._solver = Solver(system, leaks, air_pockets=settings.air_pockets, valve_open=valve_open)
+        self.network = network = build_network(system, settings.world)
+        self._solver = network.solver(leaks, settings.air_pockets, valve_open=valve_open, keep_extremes=keep_extremes)
+        wandering = {
+            node: _faded_in(wander(settings.demand_variation * demand, *_DEMAND_BAND, random))
+            for node, demand in system.demands.items()
+            if settings.demand_variation and demand and node not in system.reservoirs
+        }
         self._forcing = Forcing(
             self.stem.opening,
-            level_changes=dict.fromkeys(system.reservoirs if settings.sag else (), _sag(system, settings)),
-            demand_changes={
-                node: _faded_in(wander(settings.demand_variation * demand, *_DEMAND_BAND, random))
-                for node, demand in system.demands.items()
-                if settings.demand_variation and demand and node not in system.reservoirs
-            },
+            level_changes=dict.fromkeys(network.system.reservoirs if settings.sag else (), _sag(system, settings)),
+            demand_changes={**wandering, **draw_offs(network.taps, random)},
         )
         self._filter = _anti_alias_filter(settings.anti_alias)
         self._solved = self._solver.steady_head[:, None]
@@ -64,6 +75,13 @@ class RunningPipe:
         """The earliest moment that is not yet settled: the solver runs a step or two ahead of the samples."""
         return max(self.samples / self._rate, self._solver.time)
 
+    def lowest(self) -> LowPoint:
+        """The lowest pressure so far in the listed pipes. It needs `keep_extremes`."""
+        layout = self._solver.layout
+        heads = np.where([pipe in self.network.pieces for pipe in layout.pipes], self._solver.extremes[0], np.inf)
+        face = int(heads.argmin())
+        return LowPoint(float(heads[face]), *self.network.listed(layout.pipes[face], float(layout.positions[face])))
+
     def read(self, count: int) -> Floats:
         """The next samples. Raises VapourError once the water has boiled."""
         solver = self._solver
@@ -71,7 +89,9 @@ class RunningPipe:
         steps = fine / (_OVERSAMPLING * self._rate * solver.grid.time_step)
         fresh = solver.advance(max(0, math.floor(steps[-1]) + 2 - solver.steps), self._forcing)
         if solver.vapour:
-            raise VapourError(solver.vapour)
+            raise VapourError(
+                Vapour(solver.vapour.time, *self.network.listed(solver.vapour.pipe, solver.vapour.position))
+            )
         self._solved = np.hstack([self._solved[:, -4:], fresh])
         first_step = solver.steps + 1 - self._solved.shape[1]
         unfiltered = np.hstack([self._unfiltered, interpolate(self._solved, steps - first_step)])

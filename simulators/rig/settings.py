@@ -1,9 +1,10 @@
 """Everything that makes the rig less than ideal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from pipeline.model.characteristics import AirPocket
+from simulators.rig.world import World
 
 Fault: TypeAlias = Literal["stuck_valve", "dead_sensor", "lost_samples", "unplugged"]
 ClosingCurve: TypeAlias = Literal["linear", "s_curve", "early", "late"]
@@ -37,3 +38,6 @@ class RigSettings:
     air_pockets: tuple[AirPocket, ...] = ()
 
     faults: frozenset[Fault] = frozenset()
+
+    hold: float = 0.0  # how long the transmitter keeps each value
+    world: World = field(default_factory=World)

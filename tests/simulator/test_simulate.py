@@ -21,7 +21,7 @@ def edited(tmp_path, old="", new="", simulator=""):
     return path
 
 
-@pytest.mark.parametrize("name", ["steel-main", "perugia", "hkust", "kim-network"])
+@pytest.mark.parametrize("name", ["steel-main", "perugia", "hkust", "kim-network", "hydrant"])
 def test_each_example_gives_shots_that_read_back(name, tmp_path):
     path = EXAMPLES / f"{name}.toml"
     assert run(tmp_path, "--seed", "3", site=path) == 0
@@ -93,6 +93,33 @@ def test_bad_options_are_refused_before_anything_is_written(options, message, tm
 def test_sites_that_cannot_be_simulated_are_refused(old, new, message, tmp_path, capsys):
     assert run(tmp_path / "out", "--repeats", "100", site=edited(tmp_path, old, new)) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ('boundary = [{node = "tank"}]', "no [[boundary]]"),
+        ('boundary = [{node = "tank", vessel_l = 5}]', 'vessel_l is for kind = "pump"'),
+        ('gate = [{pipe = "mane", position_m = 5, loss_coefficient = 9}]', "which the site lacks"),
+        ('worn = [{pipe = "main", from_m = 5, to_m = 2001, wave_speed_scale = 0.9}]', "is off pipe"),
+        ('repair = [{pipe = "main", from_m = 5, to_m = 4}]', "beyond from_m"),
+        ("standpipe_length_m = 2", "give both"),
+    ],
+)
+def test_a_world_that_does_not_fit_the_site_is_refused(table, message, tmp_path, capsys):
+    assert run(tmp_path / "out", site=edited(tmp_path, simulator=table)) == 2
+    assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("head", "warned"), [(25, False), (4, True)])
+def test_a_head_below_atmospheric_is_warned_of(head, warned, tmp_path, capsys):
+    assert run(tmp_path / "out", site=edited(tmp_path, "head_m = 25", f"head_m = {head}")) == 0
+    assert ("below atmospheric" in capsys.readouterr().err) == warned
+
+
+def test_a_slow_valve_gets_a_long_lead_in(tmp_path):
+    (shot,) = simulate(load_site(edited(tmp_path, "closure_s = 0.05", "closure_s = 1")), repeats=1, seed=1)
+    assert np.ptp(shot.head[0, :1500]) < 0.3 < np.ptp(shot.head[0, :2000])
 
 
 def test_a_file_in_the_folders_place_is_refused(tmp_path, capsys):

@@ -8,13 +8,14 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import TypeAlias
 
 import numpy as np
 
 from pipeline.arrays import Floats
 from pipeline.model.characteristics import kernel
+from pipeline.model.characteristics.fittings import Fittings, Slit, Supply
 from pipeline.model.characteristics.forcing import AirPocket
 from pipeline.model.characteristics.grid import Grid
 from pipeline.model.characteristics.kernel import Records
@@ -25,7 +26,6 @@ from pipeline.model.system import ATMOSPHERE, GRAVITY, POLYTROPIC_EXPONENT, Leak
 from pipeline.model.travel import round_trip
 
 Joint: TypeAlias = str | tuple[str, int]  # a node, or a face inside a pipe
-NO_FORCING = 1  # the column of the forcing that is always zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +36,13 @@ class Layout:
     memories: Records
     terms: Records
     state_count: int
+    reflections: Floats
     junctions: Records
+    supplies: Records
     ends: Records
     taps: Records
     junction_of: dict[Joint, int]
+    bursts: dict[Leak, dict[Joint, float]]
     pipes: list[str]
     positions: Floats
     pressures: Floats
@@ -56,30 +59,57 @@ class _Span:
 
 
 def assemble(
-    steady: SteadyState, flowing: SteadyState, leaks: Sequence[Leak], air_pockets: Sequence[AirPocket], grid: Grid
+    steady: SteadyState,
+    flowing: SteadyState,
+    leaks: Sequence[Leak],
+    air_pockets: Sequence[AirPocket],
+    grid: Grid,
+    fittings: Fittings,
 ) -> Layout:
     """`steady` is the starting state. `flowing`, with the valve open, sizes the valve and sets the Reynolds numbers."""
     system = steady.system
     areas = _share_out(steady, grid, [(leak.pipe, leak.position, leak.area) for leak in leaks])
     volumes = _share_out(steady, grid, [(pocket.pipe, pocket.position, pocket.volume) for pocket in air_pockets])
-    spans = _cut(steady, grid, {*areas, *volumes})
+    slits = [(at.pipe, at.position, at.area * (at.exponent - 0.5)) for at in leaks if isinstance(at, Slit)]
+    growths = _share_out(steady, grid, slits)
+    bursts = {at: _share_out(steady, grid, [(at.pipe, at.position, at.area)]) for at in fittings.bursts}
+    for node, supply in fittings.supplies.items():
+        volumes[node] += supply.vessel
+    gates: dict[tuple[str, int], float] = defaultdict(float)
+    for gate in fittings.gates:
+        reach = min(grid.shares(gate.pipe, gate.position)[0][0], len(grid.faces[gate.pipe]) - 2)
+        gates[gate.pipe, reach] += gate.resistance(system.pipe(gate.pipe))
+    joints = {*areas, *volumes, *gates, *((pipe, reach + 1) for pipe, reach in gates), *chain(*bursts.values())}
+    for sensor in system.sensors:  # the two characteristics give the head only where they meet no change of bore
+        if sensor.pipe in fittings.bores:
+            joints |= {(sensor.pipe, face) for face, _ in grid.shares(sensor.pipe, sensor.position)}
+    spans = _cut(steady, grid, joints)
     positions = [grid.faces[span.pipe.id][span.near : span.far + 1] for span in spans]
     pressures = np.concatenate([_pressures(steady, span.pipe, at) for span, at in zip(spans, positions, strict=True)])
 
     meeting: dict[Joint, list[tuple[int, int, float]]] = defaultdict(list)
-    for span in spans:
-        admittance = 1 / span.pipe.impedance
-        meeting[_joint(span.pipe, span.near, grid)].append((span.first, 1, admittance))
-        meeting[_joint(span.pipe, span.far, grid)].append((span.first + span.far - span.near, 0, admittance))
+    reflections = np.zeros(len(pressures))
+    for span, faces in zip(spans, positions, strict=True):
+        last, near, far = span.first + span.far - span.near, 1.0, 1.0
+        if bore := fittings.bores.get(span.pipe.id):
+            scales = bore.area_scales(faces)
+            reflections[span.first + 1 : last] = -np.diff(scales) / (scales[1:] + scales[:-1])
+            near, far = scales[0], scales[-1]
+        meeting[_joint(span.pipe, span.near, grid)].append((span.first, 1, near / span.pipe.impedance))
+        meeting[_joint(span.pipe, span.far, grid)].append((last, 0, far / span.pipe.impedance))
+    supply_of: dict[Joint, int] = {node: number for number, node in enumerate(fittings.supplies)}
     junctions = np.zeros(len(meeting), kernel.JUNCTION)
     ends: list[tuple[int, int, float]] = []
     for junction, (joint, arms) in zip(junctions, meeting.items(), strict=True):
         impedance, pressure = 1 / sum(admittance for *_, admittance in arms), pressures[arms[0][0]]
         junction["first_end"], junction["last_end"] = len(ends), len(ends) + len(arms)
         ends += [(face, arriving, admittance * impedance) for face, arriving, admittance in arms]
-        junction["is_reservoir"], junction["column"] = joint in system.reservoirs, NO_FORCING
+        junction["is_reservoir"] = joint in system.reservoirs and joint not in supply_of
+        junction["supply"] = supply_of.get(joint, -1)
         junction["impedance"], junction["pressure"] = impedance, pressure
         junction["orifice"] = areas.get(joint, 0.0) * math.sqrt(2 * GRAVITY)
+        if joint in growths and pressure > 0:
+            junction["growth"] = growths[joint] * math.sqrt(2 * GRAVITY) / pressure
         junction["outflow"] = junction["orifice"] * math.sqrt(max(pressure, 0.0))
         junction["volume"] = junction["earlier_volume"] = volumes.get(joint, 0.0) * impedance / grid.time_step
         junction["gas"] = junction["volume"] * max(pressure + ATMOSPHERE, 0.0) ** (1 / POLYTROPIC_EXPONENT)
@@ -93,8 +123,17 @@ def assemble(
         for number, sensor in enumerate(system.sensors)
         for face, share in grid.shares(sensor.pipe, sensor.position)
     ]
+    table, memories, terms, state_count = _span_tables(spans, steady, flowing, grid)
+    table["uneven"] = [span.pipe.id in fittings.bores for span in spans]
+    table["gate"] = [gates.get((span.pipe.id, span.near), 0.0) / span.pipe.impedance**2 for span in spans]
     return Layout(
-        *_span_tables(spans, steady, flowing, grid),
+        table,
+        memories,
+        terms,
+        state_count,
+        reflections=reflections,
+        supplies=np.array([_supply(steady, *entry) for entry in fittings.supplies.items()], kernel.SUPPLY),
+        bursts=bursts,
         junctions=junctions,
         ends=np.array(ends, kernel.END),
         taps=np.array(taps, kernel.TAP),
@@ -103,6 +142,13 @@ def assemble(
         positions=np.concatenate(positions),
         pressures=pressures,
     )
+
+
+def _supply(steady: SteadyState, node: str, supply: Supply) -> tuple[float, float, float, float]:
+    if node not in steady.system.reservoirs:
+        raise ValueError(f"no reservoir is at node {node!r}")
+    inflow = steady.supplied_at(node)
+    return supply.impedance, supply.curve, inflow, min(inflow, 0.0) if supply.check_valve else -math.inf
 
 
 def _joint(pipe: Pipe, face: int, grid: Grid) -> Joint:
@@ -124,11 +170,13 @@ def _remainder(pipe: Pipe, grid: Grid) -> float:
 
 
 def _cut(steady: SteadyState, grid: Grid, joints: set[Joint]) -> list[_Span]:
-    spans, first = [], 0
+    spans, first, inner = [], 0, defaultdict(set)
+    for joint in joints:
+        if isinstance(joint, tuple):
+            inner[joint[0]].add(joint[1])
     for pipe in steady.system.pipes:
         cuts = {0, 1 if _remainder(pipe, grid) else 0, len(grid.faces[pipe.id]) - 1}
-        cuts |= {joint[1] for joint in joints if isinstance(joint, tuple) and joint[0] == pipe.id}
-        for near, far in pairwise(sorted(cuts)):
+        for near, far in pairwise(sorted(cuts | inner[pipe.id])):
             spans.append(_Span(pipe, near, far, first))
             first += far - near + 1
     return spans

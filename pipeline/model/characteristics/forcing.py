@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pipeline.arrays import Floats
+from pipeline.model.system import Leak
 
 History: TypeAlias = Callable[[Floats], Floats]
 
@@ -18,12 +19,15 @@ class Forcing:
 
     The valve is either an orifice, whose `opening` is 1 where it passes the system's stated flow, or a prescribed
     `valve_flow`. `level_changes` (m, by reservoir) and `demand_changes` (m³/s, by node) add to the steady values.
+    `pump_speeds` (by supply) are 1 in the steady state, and `burst_openings` 0; both name the solver's `Fittings`.
     """
 
     opening: History | None = None
     valve_flow: History | None = None
     level_changes: Mapping[str, History] = field(default_factory=dict)
     demand_changes: Mapping[str, History] = field(default_factory=dict)
+    pump_speeds: Mapping[str, History] = field(default_factory=dict)
+    burst_openings: Mapping[Leak, History] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.opening and self.valve_flow:

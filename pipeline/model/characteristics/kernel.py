@@ -25,15 +25,20 @@ def _record(whole: str, real: str) -> np.dtype[np.void]:
 
 
 # Like reaches between two junctions. `flow` is the steady one times the impedance, and the resistances are per reach in
-# the same units. A nonzero `allpass` makes a single reach longer than a step.
-SPAN = _record("first reaches remembers", "flow quadratic linear allpass forward_held backward_held")
+# the same units. A nonzero `allpass` makes a single reach longer than a step, and a `gate` throttles one.
+SPAN = _record("first reaches remembers uneven", "flow quadratic linear gate allpass forward_held backward_held")
 # A span's friction (index 0) or creep (index 1): its rows of TERM, and the gain of all its terms.
 MEMORY = _record("first_term last_term", "gain")
 TERM = _record("first_state", "decay gain")
 # `orifice` (leaks) and `valve` are flow over root pressure head; `pressure` and `outflow` are the steady values.
 JUNCTION = _record(
-    "first_end last_end is_reservoir column", "impedance pressure outflow orifice valve gas volume earlier_volume"
+    "first_end last_end is_reservoir supply",
+    "impedance pressure outflow orifice growth valve gas volume earlier_volume head",
 )
+SUPPLY = _record("", "impedance curve inflow least_inflow")
+# What a column of the forcing does to a junction.
+DRIVE = _record("junction kind column", "weight")
+DRAW, LEVEL, BURST = range(3)
 # Where a span meets a junction: the direction of the wave that arrives, and its weight in the junction's head.
 END = _record("face arriving", "weight")
 TAP = _record("sensor face", "weight")
@@ -58,7 +63,10 @@ def march(
     sources: Floats,
     inputs: Floats,
     changes: Floats,
+    reflections: Floats,
     junctions: Records,
+    supplies: Records,
+    drives: Records,
     ends: Records,
     taps: Records,
     limits: Floats,
@@ -73,7 +81,7 @@ def march(
     `changes` hold each reach's friction and creep. `limits` holds each face's floor, lowest and highest, as sums of
     the two characteristics. Indices are unsigned so that the loops vectorise.
     """
-    one = np.uint64(1)
+    one, driven = np.uint64(1), np.zeros((len(junctions), 3))
     for step in range(len(forcing)):
         then, now, below = now, 1 - now, 0
         for number in range(len(spans)):
@@ -88,6 +96,14 @@ def march(
                 loss = total * max(quadratic * abs(total), linear) - steady_loss
                 waves[now, 0, i + one] = forward - loss
                 waves[now, 1, i] = backward + loss
+
+            if span["gate"] != 0.0:  # too stiff to be taken explicitly
+                gate = span["gate"]
+                unopposed = flow + 0.5 * (waves[now, 0, first + one] - waves[now, 1, first] + gate * flow * abs(flow))
+                total = 2.0 * unopposed / (1.0 + math.sqrt(1.0 + 2.0 * gate * abs(unopposed)))
+                loss = gate * (total * abs(total) - flow * abs(flow))
+                waves[now, 0, first + one] -= loss
+                waves[now, 1, first] += loss
 
             for kind in range(2 * span["remembers"]):
                 memory = memories[number, kind]
@@ -122,19 +138,37 @@ def march(
                 span["forward_held"] = forward - allpass * waves[now, 0, first + one]
                 span["backward_held"] = backward - allpass * waves[now, 1, first]
 
+            if span["uneven"]:
+                for i in range(first + one, first + reaches):
+                    echo = reflections[i] * (waves[now, 0, i] - waves[now, 1, i])
+                    waves[now, 0, i] += echo
+                    waves[now, 1, i] += echo
+
+        for row in range(len(drives)):
+            driven[drives[row]["junction"], drives[row]["kind"]] = 0.0
+        for row in range(len(drives)):
+            drive = drives[row]
+            driven[drive["junction"], drive["kind"]] += drive["weight"] * forcing[step, drive["column"]]
+
         for number in range(len(junctions)):
             junction = junctions[number]
-            head = forcing[step, junction["column"]]
+            head = driven[number, LEVEL]
             if not junction["is_reservoir"]:
                 impedance, steady = junction["impedance"], junction["pressure"]
-                head = impedance * (junction["outflow"] - head)
+                head = impedance * (junction["outflow"] - driven[number, DRAW])
                 for row in range(junction["first_end"], junction["last_end"]):
                     head += ends[row]["weight"] * waves[now, ends[row]["arriving"], ends[row]["face"]]
-                orifice = impedance * (junction["orifice"] + junction["valve"] * forcing[step, 0])
+                if junction["supply"] >= 0:
+                    head += impedance * _supplied(junction, supplies[junction["supply"]], head, driven[number, LEVEL])
+                orifice = junction["orifice"] + junction["valve"] * forcing[step, 0] + driven[number, BURST]
+                orifice *= impedance
+                if junction["growth"] != 0.0:
+                    orifice = _widened(orifice, impedance * junction["growth"], steady, steady + head)
                 if junction["gas"] > 0.0:
                     head = _squeeze_gas(junction, steady + head, orifice) - steady
                 elif orifice > 0.0 and steady + head > 0.0:
                     head -= 0.5 * orifice * (math.sqrt(orifice * orifice + 4.0 * (steady + head)) - orifice)
+                junction["head"] = head
             for row in range(junction["first_end"], junction["last_end"]):
                 arriving, face = ends[row]["arriving"], ends[row]["face"]
                 waves[now, 1 - arriving, face] = 2.0 * head - waves[now, arriving, face]
@@ -152,6 +186,33 @@ def march(
         if below:
             return step + 1
     return 0
+
+
+@_compiled
+def _supplied(junction: Any, supply: Any, unopposed: float, level: float) -> float:
+    """How much more than in the steady state a supply gives. Gas at the junction is taken as a linear spring."""
+    impedance, steady, curve = junction["impedance"], supply["inflow"], supply["curve"]
+    if junction["gas"] > 0.0:
+        absolute = junction["pressure"] + junction["head"] + ATMOSPHERE
+        spring = 1.5 * junction["volume"] / (POLYTROPIC_EXPONENT * absolute)
+        unopposed += 0.5 * (junction["earlier_volume"] - junction["volume"]) + spring * junction["head"]
+        unopposed, impedance = unopposed / (1.0 + spring), impedance / (1.0 + spring)
+    impedance += supply["impedance"]
+    drive = level - unopposed + steady * (impedance + curve * abs(steady))
+    inflow = 2.0 * drive / (impedance + math.sqrt(impedance * impedance + 4.0 * curve * abs(drive)))
+    return float(max(inflow, supply["least_inflow"]) - steady)
+
+
+@_compiled
+def _widened(orifice: float, growth: float, steady: float, unopposed: float) -> float:
+    """A slit's orifice at the pressure that it leaves, by Newton's method on the root of that pressure."""
+    if unopposed <= 0.0:
+        return orifice
+    root = math.sqrt(unopposed)
+    for _ in range(8):
+        widened = max(orifice + growth * (root * root - steady), 0.0)
+        root -= (root * root + widened * root - unopposed) / (2.0 * root + widened + 2.0 * growth * root * root)
+    return max(orifice + growth * (root * root - steady), 0.0)
 
 
 @_compiled

@@ -2,19 +2,20 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from pipeline.arrays import Floats
-from pipeline.model.characteristics.assembly import NO_FORCING, assemble
+from pipeline.model.characteristics.assembly import Joint, assemble
+from pipeline.model.characteristics.fittings import Fittings
 from pipeline.model.characteristics.forcing import AirPocket, Forcing
 from pipeline.model.characteristics.grid import Grid, default_time_step, make_grid
-from pipeline.model.characteristics.kernel import march
+from pipeline.model.characteristics.kernel import BURST, DRAW, DRIVE, LEVEL, Records, march
 from pipeline.model.steady import solve_steady
-from pipeline.model.system import VAPOUR_HEAD, Leak, PipeSystem
+from pipeline.model.system import GRAVITY, VAPOUR_HEAD, Leak, PipeSystem
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Solver:
     """A system that starts in its steady state at time zero, with the valve open or shut.
 
     A fit that varies wave speeds should hold `time_step` fixed. `keep_extremes` makes `extremes` available.
+    A boundary is a reservoir unless `fittings` says otherwise, and a standpipe counts once `with_riser` has listed it.
     """
 
     def __init__(
@@ -51,11 +53,13 @@ class Solver:
         time_step: float | None = None,
         valve_open: bool = True,
         keep_extremes: bool = False,
+        fittings: Fittings | None = None,
     ) -> None:
-        flowing = solve_steady(system, leaks)
-        self.steady = flowing if valve_open else solve_steady(system, leaks, valve_open=False)
+        self._fittings = fittings = fittings or Fittings()
+        flowing = solve_steady(system, leaks, gates=fittings.gates)
+        self.steady = flowing if valve_open else solve_steady(system, leaks, valve_open=False, gates=fittings.gates)
         self.grid = make_grid(system, default_time_step(flowing) if time_step is None else time_step)
-        self.layout = assemble(self.steady, flowing, leaks, air_pockets, self.grid)
+        self.layout = assemble(self.steady, flowing, leaks, air_pockets, self.grid, fittings)
         self.steady_head = np.array([self.steady.pressure_head_at(at.pipe, at.position) for at in system.sensors])
         self.steps = 0
         self.vapour: Vapour | None = None
@@ -83,7 +87,9 @@ class Solver:
 
     def advance(self, steps: int, forcing: Forcing) -> Floats:
         """The pressure head at each sensor after each of the next steps. Check `vapour` before trusting it."""
-        table = self._tabulate(forcing, (self.steps + 1 + np.arange(steps, dtype=np.float64)) * self.grid.time_step)
+        table, drives = self._tabulate(
+            forcing, (self.steps + 1 + np.arange(steps, dtype=np.float64)) * self.grid.time_step
+        )
         heads = np.repeat(self.steady_head[:, None], steps, axis=1)
         done = self._idle_steps(table)
         self.steps += done
@@ -92,7 +98,17 @@ class Solver:
             sources, inputs, changes = self._work
             boiled_at = march(
                 *(self._waves, self._now, self._spans, layout.memories, layout.terms, self._states),
-                *(sources, inputs, changes, self._junctions, layout.ends, layout.taps),
+                *(
+                    sources,
+                    inputs,
+                    changes,
+                    layout.reflections,
+                    self._junctions,
+                    layout.supplies,
+                    drives,
+                    layout.ends,
+                    layout.taps,
+                ),
                 *(self._limits, self._keep_extremes, table[done:], departures),
             )
             heads[:, done:] += departures
@@ -111,26 +127,40 @@ class Solver:
                 setattr(twin, name, value.copy())
         return twin
 
-    def _tabulate(self, forcing: Forcing, times: Floats) -> Floats:
-        """The kernel's forcing, with each driven junction pointed at its column."""
-        system = self.steady.system
+    def _tabulate(self, forcing: Forcing, times: Floats) -> tuple[Floats, Records]:
+        """The kernel's forcing, and what each column after the valve's opening drives."""
+        system, supplies = self.steady.system, self._fittings.supplies
         if misplaced := {*forcing.level_changes} - {*system.reservoirs}:
             raise ValueError(f"no reservoir is at node {min(misplaced)!r}")
-        if misplaced := {*forcing.demand_changes} - ({*system.nodes} - {*system.reservoirs}):
-            raise ValueError(f"no demand can be drawn at node {min(misplaced)!r}")
-        driven = {node: change(times) for node, change in {**forcing.level_changes, **forcing.demand_changes}.items()}
-        table = np.zeros((len(times), NO_FORCING + 2 + len(driven)))
+        if misplaced := {*forcing.pump_speeds} - {node for node, supply in supplies.items() if supply.lift}:
+            raise ValueError(f"no pump is at node {min(misplaced)!r}")
+        for node in forcing.demand_changes:
+            if node not in self.layout.junction_of or node in system.reservoirs:
+                raise ValueError(f"no demand can be drawn at node {node!r}")
+        if {*forcing.burst_openings} - {*self.layout.bursts}:
+            raise ValueError("a burst can open only if it is among the solver's fittings")
+
+        columns: list[tuple[int, Iterable[tuple[Joint, float]], Floats]] = [
+            *((LEVEL, [(node, 1.0)], change(times)) for node, change in forcing.level_changes.items()),
+            *((LEVEL, [(at, supplies[at].lift)], speed(times) ** 2 - 1) for at, speed in forcing.pump_speeds.items()),
+            *((DRAW, [(node, 1.0)], change(times)) for node, change in forcing.demand_changes.items()),
+            *(
+                (BURST, self.layout.bursts[burst].items(), math.sqrt(2 * GRAVITY) * np.maximum(opening(times), 0.0))
+                for burst, opening in forcing.burst_openings.items()
+            ),
+        ]
+        table = np.zeros((len(times), 1 + len(columns) + bool(forcing.valve_flow)))
         if forcing.valve_flow:
-            driven[system.valve.node] = driven.get(system.valve.node, 0.0) + forcing.valve_flow(times)
+            columns.append((DRAW, [(system.valve.node, 1.0)], forcing.valve_flow(times)))
         else:
             table[:, 0] = forcing.opening(times) if forcing.opening else self._opening
-        self._junctions["column"] = NO_FORCING
-        for column, (node, values) in enumerate(driven.items(), NO_FORCING + 1):
-            self._junctions["column"][self.layout.junction_of[node]] = column
+        drives = []
+        for column, (kind, weights, values) in enumerate(columns, 1):
             table[:, column] = values
+            drives += [(self.layout.junction_of[joint], kind, column, weight) for joint, weight in weights]
         if not np.isfinite(table).all() or (table[:, 0] < 0).any():
             raise ValueError("the forcing must be finite, and the opening not negative")
-        return table
+        return table, np.array(drives, DRIVE)
 
     def _idle_steps(self, table: Floats) -> int:
         """How many steps can be skipped because nothing has yet disturbed the steady state."""
