@@ -4,13 +4,13 @@ import argparse
 
 from edge.errors import InputError
 from edge.files import ReadOptions
-from edge.files.units import PRESSURE_UNITS, TIME_UNITS
+from edge.files.units import PRESSURE_UNITS, SIGNAL_UNITS, TIME_UNITS
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("for recordings that do not say").add_argument
     add("--column", action="append", default=[], metavar="[SENSOR=]NAME", help="the pressure column, by name or number")
-    add("--unit", help=f"of the pressure: {PRESSURE_UNITS}")
+    add("--unit", help=f"of the pressure: {PRESSURE_UNITS}; or of the sensor's transducer: {SIGNAL_UNITS}")
     add("--absolute", action="store_true", help="the pressure is absolute, not gauge")
     add("--time-column", metavar="NAME", help="by name or number; `none` to go by --rate alone")
     add("--time-unit", metavar="UNIT", help=TIME_UNITS)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from edge.errors import InputError
-from edge.files.units import PRESSURE_UNITS, TIME_UNITS, pressure_unit, time_unit
+from edge.files.units import PRESSURE_UNITS, SIGNAL_UNITS, TIME_UNITS, is_reading_unit, time_unit
 from edge.text import quoted
 
 LARGEST_FILE = 2_000_000_000
@@ -32,8 +32,11 @@ class ReadOptions:
     sheet: str | None = None
 
     def __post_init__(self) -> None:
-        if self.unit is not None and not pressure_unit(self.unit):
-            raise InputError(f"{quoted(self.unit)} is not a pressure unit; choose from {PRESSURE_UNITS}")
+        if self.unit is not None and not is_reading_unit(self.unit):
+            raise InputError(
+                f"{quoted(self.unit)} is not a pressure unit; choose from {PRESSURE_UNITS}, "
+                f"or a transducer's {SIGNAL_UNITS}"
+            )
         if self.time_unit is not None and not time_unit(self.time_unit):
             raise InputError(f"{quoted(self.time_unit)} is not a time unit; choose from {TIME_UNITS}")
         if self.rate_hz is not None and not SLOWEST_RATE <= self.rate_hz <= FASTEST_RATE:

@@ -1,4 +1,4 @@
-"""Units of pressure and time, as loggers and people spell them."""
+"""Units of pressure, time and a transducer's signal, as loggers and people spell them."""
 
 import re
 import unicodedata
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pipeline.model.system import GRAVITY, WATER_DENSITY
 
 PRESSURE_UNITS = "m, ft, bar, mbar, Pa, hPa, kPa, MPa, psi"
+SIGNAL_UNITS = "V, mV, mA, mV/V"
 TIME_UNITS = "s, ms, us, ns, min, h, d"
 
 PASCAL = 1 / (WATER_DENSITY * GRAVITY)
@@ -20,14 +21,24 @@ _PASCALS = {"pa": 1.0, "pascal": 1.0, "hpa": 1e2, "kpa": 1e3, "mpa": 1e6, "mbar"
 _PASCALS |= {"psi": 6894.757293, "kgf/cm2": 98_066.5, "kg/cm2": 98_066.5, "n/m2": 1.0}
 _REFERENCES = {"": False, "g": False, "gauge": False, "rel": False, "a": True, "abs": True, "absolute": True}
 _SECONDS = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek"), 1.0),
-    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
-    **dict.fromkeys(("us", "μs", "usec", "micros", "microsecond", "microseconds"), 1e-6),
-    **dict.fromkeys(("min", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hours"), 3600.0),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek", "sekunden"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "millisec", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "μs", "usec", "μsec", "micros", "microsec", "microsecond", "microseconds"), 1e-6),
+    **dict.fromkeys(("min", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hour", "hours"), 3600.0),
     **dict.fromkeys(("d", "days"), 86_400.0),
-    "ns": 1e-9,
+    **dict.fromkeys(("ns", "nsec", "nanosec", "nanosecond", "nanoseconds"), 1e-9),
 }
+_SIGNALS = {
+    **dict.fromkeys(("v", "volt", "volts", "vdc"), ("voltage", 1.0)),
+    **dict.fromkeys(("mv", "millivolt", "millivolts", "mvdc"), ("voltage", 1e-3)),
+    **dict.fromkeys(("a", "amp", "amps", "ampere", "amperes"), ("current", 1.0)),
+    **dict.fromkeys(("ma", "milliamp", "milliamps", "madc"), ("current", 1e-3)),
+    "mv/v": ("bridge", 1e-3),
+    "v/v": ("bridge", 1.0),
+}
+# Steps that can only be seconds: in milliseconds they would be over 30 kHz, and in minutes mostly too slow for a surge.
+STEPS_IN_SECONDS = (1e-5, 0.03)
 
 
 @dataclass(frozen=True)
@@ -59,6 +70,20 @@ def pressure_unit(text: str) -> PressureUnit | None:
 def time_unit(text: str) -> float | None:
     """Seconds in one unit."""
     return _SECONDS.get(_plain(text))
+
+
+def signal_unit(text: str) -> tuple[str, float] | None:
+    """The kind of a transducer's signal, and the volts, amperes or volts per volt in one unit."""
+    return _SIGNALS.get(_plain(text))
+
+
+def is_reading_unit(text: str) -> bool:
+    """Whether a pressure can be logged in it."""
+    return bool(pressure_unit(text) or signal_unit(text))
+
+
+def is_unit(text: str) -> bool:
+    return is_reading_unit(text) or bool(time_unit(text))
 
 
 def _plain(text: str) -> str:

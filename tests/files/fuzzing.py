@@ -13,7 +13,8 @@ import numpy as np
 
 from edge.errors import InputError
 from edge.files import load_recordings
-from tests.files.support import HEAD, TIME, lvm, site, table, tdms, xlsx
+from tests.files.support import HEAD, TIME, lvm, mat, site, table, tdms, xlsx
+from tests.files.test_logger_layouts import LAYOUTS
 from tests.files.test_text_recordings import FORMS
 
 SCRAPS = [
@@ -26,14 +27,16 @@ SCRAPS = [
 @cache
 def originals():
     rows = [["time_s", "head_m"], *zip(TIME[:60], HEAD, strict=False)]
-    texts = [*FORMS.values(), table(time=TIME[:3], head=HEAD[:3])]
+    texts = [*FORMS.values(), *LAYOUTS.values(), table(time=TIME[:3], head=HEAD[:3])]
     instruments = [
         *(lvm(axis, [0, 1, 2]) for axis in ("No", "One", "Multi")),
         xlsx(Data=rows),
+        mat(time_s=TIME[:20], head_m=HEAD[:20]),
+        mat(log={"fs": 500, "unit": "m", "p": HEAD[:20]}),
         tdms(head_m=(HEAD[:20], {"wf_increment": 0.002})),
         tdms(time_s=(TIME[:20], {}), p=(HEAD[:20], {"unit_string": "m"})),
     ]
-    return [each if isinstance(each, bytes) else each.encode() for each in texts + 6 * instruments]
+    return [each if isinstance(each, bytes) else each.encode() for each in texts + 9 * instruments]
 
 
 def damaged(content, chance):

@@ -3,6 +3,7 @@ import io
 import nptdms
 import numpy as np
 import openpyxl
+import scipy.io
 
 from edge.config.load import parse_site
 from edge.files import ReadOptions, load_recordings
@@ -115,8 +116,19 @@ def xlsx(**sheets):
     return file.getvalue()
 
 
+def mat(compressed=False, form="5", **variables):
+    file = io.BytesIO()
+    scipy.io.savemat(file, variables, format=form, do_compression=compressed)
+    return file.getvalue()
+
+
 def tdms(**channels):
+    return tdms_groups({"Test": channels})
+
+
+def tdms_groups(groups):
     file = io.BytesIO()
     with nptdms.TdmsWriter(file) as writer:
-        writer.write_segment([nptdms.ChannelObject("Test", name, *channel) for name, channel in channels.items()])
+        for group, channels in groups.items():
+            writer.write_segment([nptdms.ChannelObject(group, name, *channel) for name, channel in channels.items()])
     return file.getvalue()

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -61,6 +62,20 @@ def test_a_file_with_a_gap_is_rejected_and_the_rest_are_used(words, capsys, tmp_
     assert "line 901" in result["shots"]["reasons"][0]
 
 
+def test_what_the_reader_left_out_is_among_the_warnings(words, capsys, tmp_path):
+    for name in words[2:]:
+        (tmp_path / name).write_text((tmp_path / name).read_text().replace("\n0.5000", "\nstart\n0.5000"))
+    result = run_json(words, capsys)
+    (warning,) = (warning for warning in result["warnings"] if "left out" in warning)
+    assert re.fullmatch(r'shot-0.csv, shot-1.csv, shot-2.csv: left out, as not samples: line \d+ \("start"\)', warning)
+    assert result["verdict"] == "leak"
+
+
+def test_reading_a_text_file_needs_no_scipy(words):
+    program = "from edge import api; api.load_recordings('shot-0.csv', api.load_site('site.toml')); import sys; "
+    subprocess.run([sys.executable, "-c", program + "assert 'scipy' not in sys.modules"], check=True)
+
+
 def test_a_file_given_twice_counts_once(words, capsys):
     result = run_json([*words, "./shot-0.csv"], capsys)
     assert (result["shots"]["used"], result["shots"]["rejected"]) == (3, 1)
@@ -86,7 +101,7 @@ def test_a_pattern_after_the_baseline_flag_is_refused(words, capsys, tmp_path):
         (["absent.csv"], "absent.csv: no such file"),
         (["--report", "shot-1.csv"], "would overwrite"),
         (["--report", "nowhere/report.html"], "folder that exists"),
-        (["--unit", "volts"], "not a pressure unit"),
+        (["--unit", "furlongs"], "not a pressure unit"),
         (["--rate", "nan"], "not possible"),
         (["--column", "pt9=head_m"], 'did you mean "pt1"'),
         (["--column", "a", "--column", "b"], "SENSOR=NAME"),

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -55,6 +56,71 @@ def test_reopenings_and_spikes_are_not_closures(closures, shut_for):
     assert_cut_around(shot_ranges(head, RATE, SYSTEM), closures)
 
 
+def working_main(closures, seconds, *, closure_time=0.05, taps=()):
+    """A hydrant's surge, under a standpipe's spike of twice its height. The valve reopens after 12 s."""
+    time = np.arange(seconds * RATE) / RATE
+    head = session(closures, seconds)[1] - 40
+    width = round(closure_time * RATE)
+    head = np.convolve(head, np.ones(width) / width)[: len(time)]
+    for at in closures:
+        since = np.maximum(time - at, 0)
+        head += 35 * np.sin(2 * np.pi * since / 0.08) * np.exp(-since / 0.035) * (closure_time < 0.1)
+    for at, height in taps:
+        head += wave(time, at=at, surge=height, damping=0.8)
+    return noisy(head)
+
+
+def test_a_standpipe_and_taps_neither_hide_closures_nor_pass_for_them():
+    closures, taps = (
+        [20.0, 70.0, 120.0],
+        [(at, size) for at, size in zip(range(5, 170, 50), (2, -2, 3, 2), strict=True)],
+    )
+    taps += [(at + 7, -size) for at, size in taps]
+    assert_cut_around(shot_ranges(working_main(closures, 170, taps=taps), RATE, SYSTEM), closures)
+
+
+@pytest.mark.parametrize("closure_time", [0.2, 0.6, 1.0])
+@pytest.mark.parametrize("closures", [[1.0], [30.0], [1.0, 51.0, 101.0]])
+def test_a_slow_valve_keeps_its_lead_in_and_its_whole_record(closure_time, closures):
+    system = site(SITE.replace("0.05", str(closure_time))).system
+    ranges = shot_ranges(working_main(closures, 130, closure_time=closure_time), RATE, system)
+    assert len(ranges) == len(closures)
+    for rows, at in zip(ranges, closures, strict=True):
+        assert 0.8 < at - rows.start / RATE < 2.3
+        assert rows.stop / RATE >= at + record_length(system)
+
+
+def test_a_late_echo_from_beyond_a_boundary_is_no_closure():
+    system = site(SITE.replace("[[reservoir]]", "[[boundary]]")).system
+    time = np.arange(12 * RATE) / RATE
+    head = noisy(np.interp(time, [1, 1.05, 2, 2.05, 7, 7.05, 9, 9.05], [0, 10, 10, 0, 0, 7, 7, -2]))
+    assert shot_ranges(head, RATE, system) == [range(len(head))]
+
+
+def test_closures_in_a_town_need_not_wait_for_its_farthest_echo():
+    (main,) = SYSTEM.pipes
+    streets = [
+        replace(
+            main, id=f"{kind}{number}", start=f"n{number}" if number else "end", end=f"{kind}{number + 1}", length=100
+        )
+        for number in range(1500)
+        for kind in "ns"
+    ]
+    town, closures = replace(SYSTEM, pipes=(main, *streets)), [20.0, 60.0, 100.0]
+    assert round_trip(town) > 200
+    ranges = shot_ranges(working_main(closures, 130), RATE, town)
+    assert [round(rows.start / RATE) + 1 for rows in ranges] == closures
+
+
+@pytest.mark.parametrize(("rate", "width"), [(10, 1), (10, 2), (500, 1), (500, 20)])
+def test_spikes_and_a_converters_steps_are_not_closures(rate, width):
+    chance = np.random.default_rng(0)
+    head = 40 + np.round(0.1 * np.sin(np.arange(60_000) / 300) + chance.normal(0, 0.02, 60_000), 1)
+    for row in range(1000, 59_000, 3001):
+        head[row : row + width] += 10
+    assert shot_ranges(head, rate, SYSTEM) == [range(len(head))]
+
+
 def test_a_record_may_start_while_the_pipe_rings():
     _, head = session([1.0, 41.0, 81.0], 110)
     assert_cut_around(shot_ranges(head[round(2.2 * RATE) :], RATE, SYSTEM), [38.8, 78.8])
@@ -80,6 +146,7 @@ def test_captures_that_were_joined_come_apart_again(tmp_path, pause):
         assert shot.head.tobytes() in head.tobytes()
 
 
+@pytest.mark.slow
 def test_field_cases_are_whole_alone_and_come_apart_when_joined(shared):
     for case in sorted((shared / "field-cases" / "cases").iterdir()):
         system = (case_site := load_site(case / "site.toml")).system

@@ -5,7 +5,7 @@ import pytest
 
 from edge.errors import InputError
 from edge.files import ReadOptions, load_recordings
-from edge.files.recordings import open_source
+from edge.files.recordings import open_sources
 from tests.files.support import BAR, HEAD, TIME, assert_is_the_sample, lvm, read, site, tdms, xlsx
 
 
@@ -75,7 +75,7 @@ def test_tdms_whose_scaling_cannot_be_applied_is_not_read_as_raw_counts(tmp_path
     ],
 )
 def test_files_written_by_labview(shared, name, channel, count, step, first, last):
-    with open_source(shared / "outside-data" / "labview-lvm" / f"{name}.lvm", ReadOptions()) as source:
+    with open_sources(shared / "outside-data" / "labview-lvm" / f"{name}.lvm", ReadOptions()) as (source,):
         time, values = source.read(0, [[heading.name for heading in source.headings].index(channel)]).columns
     assert (len(values), time[1] - time[0], values[0], values[-1]) == (count, step, first, last)
 
@@ -90,7 +90,8 @@ def test_outside_files_that_hold_no_pressure_are_refused_as_such(shared):
             assert shot.defect
         else:
             with pytest.raises(
-                InputError, match=r"no column (is in a unit of|says that it is) pressure|not state its unit"
+                InputError,
+                match=r"no column (is in a unit of|says that it is) pressure|not state its unit|Volts",
             ):
                 load_recordings(path, site())
 
@@ -104,10 +105,10 @@ def test_the_digitised_cavitation_record_is_irregular(shared):
 def test_files_written_by_ni_software(shared):
     """Raw DAQmx counts come out scaled, and big-endian doubles the right way round."""
     folder = shared / "outside-data" / "ni-tdms"
-    with open_source(folder / "raw1.tdms", ReadOptions()) as source:
+    with open_sources(folder / "raw1.tdms", ReadOptions()) as (source,):
         time, volts = source.read(len(source.headings) - 1, [0]).columns
     assert volts[:2] == pytest.approx([-0.18402661, 0.14801477])
     assert (len(volts), time[1]) == (2000, pytest.approx(2e-5))
-    with open_source(folder / "big_endian.tdms", ReadOptions()) as source:
+    with open_sources(folder / "big_endian.tdms", ReadOptions()) as (source,):
         (sweep,) = source.read(None, [1]).columns
     assert sweep[:3] == pytest.approx([0.0, 0.0634175857813252, 0.1265798623799041])

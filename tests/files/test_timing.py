@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge.files.shots.timing import timing_of
+from tests.files.support import HEAD, assert_is_the_sample, read, table
 
 RATES = [100, 250, 256, 300, 480, 500, 512, 800, 1000, 1024, 1613, 2000, 2048, 5000]
 stamps = st.tuples(st.sampled_from(RATES), st.integers(3, 7), st.sampled_from([0.0, -1.0, 12.3456789, 1.8e9]))
@@ -25,6 +26,59 @@ def test_rounded_stamps_are_regular_sampling(stamp):
 def test_lost_samples_are_found_however_the_stamps_are_rounded(stamp, row, lost):
     defect = timing_of(np.delete(rounded(*stamp), range(row, row + lost)), lambda row: f"row {row}").defect
     assert abs(int(re.search(r"row (\d+)", defect)[1]) - row) < 60
+
+
+def computer_clock(kind, rate, seed, count=4000):
+    """When a computer would stamp evenly taken samples."""
+    chance, true = np.random.default_rng(seed), np.arange(count) / rate * (1 + 5e-5)
+    late = true + chance.exponential(0.001, count)
+    if kind == "stalls":
+        late[chance.integers(100, count - 300, 3)] += 0.1
+    if kind == "buffers":
+        last = (np.arange(count) // 50 + 1) * 50
+        late = last / rate + chance.exponential(0.0005, count + 51)[last] + np.arange(count) % 50 * 2e-6
+    if kind == "jitter":
+        late = true + chance.normal(0, 0.002, count)
+    tick = {"ticks": 1 / 64, "stalls": 0.004, "jitter": 0.004}.get(kind, 1e-6)
+    return np.round(tick * np.floor((np.maximum.accumulate(late) + chance.random()) / tick), 6)
+
+
+clocks = st.tuples(
+    st.sampled_from(["ticks", "stalls", "buffers", "jitter"]), st.sampled_from([250, 500, 1000]), st.integers(0, 9)
+)
+
+
+@given(clocks)
+def test_a_coarse_clock_gives_way_to_the_stated_rate(clock):
+    timing = timing_of(computer_clock(*clock), str, clock[1])
+    assert (timing.defect, timing.rate) == (None, clock[1])
+    assert "coarse clock" in timing.note
+
+
+@given(clocks, st.integers(400, 3500), st.sampled_from([0.008, 0.1, 0.4]))
+def test_a_gap_shows_under_a_coarse_clock(clock, row, seconds):
+    time = np.delete(computer_clock(*clock, count=4400), range(row, row + round(seconds * clock[1])))
+    defect = timing_of(time, lambda row: f"row {row}", clock[1]).defect
+    assert abs(int(re.search(r"gap .* row (\d+)", defect)[1]) - row) < 200
+
+
+@given(clocks)
+def test_a_steady_loss_of_samples_shows_under_a_coarse_clock(clock):
+    assert timing_of(np.delete(computer_clock(*clock), range(50, 4000, 100)), str, clock[1]).defect
+
+
+def test_stamps_that_keep_repeating_give_their_mean_rate():
+    timing = timing_of(computer_clock("ticks", 500, 0), str)
+    assert (timing.defect, timing.rate) == (None, 500)
+    assert "mean rate" in timing.note
+
+
+@pytest.mark.parametrize("kind", ["ticks", "buffers"])
+def test_the_rate_may_come_from_the_file_or_the_flag(tmp_path, kind):
+    content = table(row="{t:.6f},{h}", time=computer_clock(kind, 500, 1, len(HEAD)))
+    for shot in read(tmp_path, "Sample rate: 500 Hz\n" + content), read(tmp_path, content, rate_hz=500):
+        assert_is_the_sample(shot)
+        assert "at the stated 500 Hz" in shot.notes[0]
 
 
 def test_a_coerced_rate_is_kept():

@@ -9,11 +9,13 @@ import numpy as np
 
 from edge.errors import InputError
 from edge.files.formats.delimited import FIRST_LINES, first_lines
+from edge.files.heading import Heading
 from edge.files.options import FASTEST_RATE, SLOWEST_RATE, ReadOptions
-from edge.files.source import Heading, Samples, Source, Statements
-from edge.files.tables.cells import Clock, is_value, split
+from edge.files.source import Samples, Source, Statements
+from edge.files.tables.cells import is_value, split
 from edge.files.tables.header import Layout
 from edge.files.tables.rows import read_rows
+from edge.files.tables.stamps import Clock
 from edge.text import as_windows_1252, quoted
 
 LVM_MARK = "LabVIEW Measurement"
@@ -120,7 +122,7 @@ def _timed(samples: Samples, segments: list[_Segment], channel: int, stamped: bo
             part[:] = (x0 if math.isfinite(x0) else 0.0) + step * np.arange(len(part))
         if segment.first_row and len(part) and part[0] <= time[0]:
             part += _clock_time(segment, channel, clock) - origin
-    return Samples([time, *samples.columns[stamped:]], samples.place)
+    return Samples([time, *samples.columns[stamped:]], samples.place, notes=samples.notes)
 
 
 def _clock_time(segment: _Segment, channel: int, clock: Clock) -> float:

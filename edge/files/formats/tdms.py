@@ -1,7 +1,7 @@
 """NI TDMS files. npTDMS applies the stored scaling, so that raw DAQmx counts come out in the channel's unit."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, BinaryIO
 
@@ -10,20 +10,44 @@ from nptdms import TdmsFile
 from nptdms.log import log_manager
 
 from edge.errors import InputError
-from edge.files.options import FASTEST_RATE, SLOWEST_RATE, check_sample_count
-from edge.files.source import Heading, Samples, Source, Statements
+from edge.files.heading import Heading, words_of
+from edge.files.options import FASTEST_RATE, SLOWEST_RATE, ReadOptions, check_sample_count
+from edge.files.runs import are_runs
+from edge.files.source import Samples, Source
 from edge.text import quoted
 from pipeline.arrays import Floats
 
 
-def tdms_source(file: BinaryIO, name: str) -> Source:
+def tdms_sources(file: BinaryIO, name: str, options: ReadOptions) -> list[Source]:
+    """One source, or one for each group where the groups are runs of one test."""
     with _damage_named(name):
         file.seek(0)
-        groups = [group for group in TdmsFile.open(file).groups() if any(map(len, group.channels()))]
-        channels = [channel for group in groups for channel in group.channels() if len(channel)]
-        headings = [_heading(channel, grouped=len(groups) > 1) for channel in channels]
-    if not channels:
-        raise InputError(f"{name}: this TDMS file has no channel with samples; copy it again from the logger")
+        groups = {group.name: list(filter(len, group.channels())) for group in TdmsFile.open(file).groups()}
+        groups = {title: channels for title, channels in groups.items() if channels}
+        if runs := _runs(groups, options):
+            return [_source(groups[title], name, grouped=False, run=title) for title in runs]
+        if groups:
+            return [_source([each for channels in groups.values() for each in channels], name, grouped=len(groups) > 1)]
+    raise InputError(f"{name}: this TDMS file has no channel with samples; copy it again from the logger")
+
+
+def _runs(groups: dict[str, list[Any]], options: ReadOptions) -> list[str]:
+    """Groups with the same channels are runs if their names, their starting times or the choice of column say so."""
+    families: dict[frozenset[tuple[str, ...]], list[str]] = {}
+    for title, channels in groups.items():
+        families.setdefault(frozenset(words_of(channel.name) for channel in channels), []).append(title)
+    if not (alike := [entry for entry in families.items() if len(entry[1]) > 1]):
+        return []
+    names, titles = max(alike, key=lambda entry: sum(len(groups[title][0]) for title in entry[1]))
+    if options.column is not None:
+        wanted = options.column.values() if isinstance(options.column, Mapping) else [options.column]
+        return titles if all(words_of(str(column)) in names for column in wanted) else []
+    starts = np.array([groups[title][0].properties.get("wf_start_time") for title in titles], dtype="datetime64[ms]")
+    return titles if are_runs(titles) or (np.diff(np.sort(starts)) > np.timedelta64(1, "s")).all() else []
+
+
+def _source(channels: list[Any], name: str, *, grouped: bool, run: str = "") -> Source:
+    headings = [_heading(channel, grouped=grouped) for channel in channels]
     steps = {_step(channel) for channel, heading in zip(channels, headings, strict=True) if heading.numeric}
     if steps - {None} and not any(heading.says_time for heading in headings):
         # Waveform channels carry their own time step, which stands in for a time column.
@@ -45,7 +69,7 @@ def tdms_source(file: BinaryIO, name: str) -> Source:
             columns.insert(0, step * np.arange(len(columns[0]), dtype=np.float64))
         return Samples(columns, lambda row: f"sample {row + 1}")
 
-    return Source(name, headings, read, Statements())
+    return Source(name, headings, read, run=run)
 
 
 def _heading(channel: Any, *, grouped: bool) -> Heading:

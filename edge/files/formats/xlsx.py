@@ -4,6 +4,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from datetime import datetime, time, timedelta
 from itertools import islice
 from typing import Any, BinaryIO
@@ -13,6 +14,7 @@ import openpyxl
 from edge.errors import InputError
 from edge.files.formats.delimited import FIRST_LINES, delimited_source
 from edge.files.options import LARGEST_FILE, ReadOptions
+from edge.files.runs import are_runs
 from edge.files.source import Source
 from edge.files.tables.cells import is_value
 from edge.text import listed, quoted, suggestion
@@ -23,7 +25,7 @@ FEWEST_DATA_ROWS = 50
 
 
 @contextmanager
-def xlsx_source(file: BinaryIO, name: str, options: ReadOptions) -> Iterator[Source]:
+def xlsx_sources(file: BinaryIO, name: str, options: ReadOptions) -> Iterator[list[Source]]:
     with _damage_named(name):
         with zipfile.ZipFile(file) as archive:
             members = archive.infolist()
@@ -34,13 +36,19 @@ def xlsx_source(file: BinaryIO, name: str, options: ReadOptions) -> Iterator[Sou
         workbook = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
     with closing(workbook):
         sheets = {sheet.title: sheet for sheet in workbook.worksheets}
-        title = options.sheet or _sheet_with_data(sheets, name)
-        if title not in sheets:
-            raise InputError(f"{name}: there is no sheet {quoted(title)}; {suggestion(title, sheets)}")
-        yield delimited_source(_blocks(sheets[title], name), name, options, separator="\t", row_word="row")
+        if options.sheet and options.sheet not in sheets:
+            raise InputError(f"{name}: there is no sheet {quoted(options.sheet)}; {suggestion(options.sheet, sheets)}")
+        titles = [options.sheet] if options.sheet else _sheets_with_data(sheets, name)
+        sources = []
+        for title in titles:
+            run = title if len(titles) > 1 else ""
+            place = f"{name}, sheet {quoted(run)}" if run else name
+            source = delimited_source(_blocks(sheets[title], name), place, options, separator="\t", row_word="row")
+            sources.append(replace(source, run=run))
+        yield sources
 
 
-def _sheet_with_data(sheets: dict[str, Any], name: str) -> str:
+def _sheets_with_data(sheets: dict[str, Any], name: str) -> list[str]:
     def data_rows(sheet: Any) -> int:
         lines = next(_blocks(sheet, name, FIRST_LINES), [])
         return sum(any(map(is_value, line.split("\t"))) for line in lines)
@@ -49,9 +57,9 @@ def _sheet_with_data(sheets: dict[str, Any], name: str) -> str:
     if len(titles) > 1:
         counts = {title: data_rows(sheet) for title, sheet in sheets.items()}
         titles = [title for title, count in counts.items() if count >= min(FEWEST_DATA_ROWS, max(counts.values()))]
-    if len(titles) != 1:
+    if len(titles) != 1 and not are_runs(titles):
         raise InputError(f"{name}: choose one of the sheets {listed(titles)} with --sheet NAME")
-    return titles[0]
+    return titles
 
 
 def _blocks(sheet: Any, name: str, size: int = BLOCK_ROWS) -> Iterator[list[str]]:

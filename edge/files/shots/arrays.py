@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from edge.config import Site
 from edge.errors import InputError
 from edge.files.options import ReadOptions, check_sample_count
+from edge.files.scaling import unit_scaling
 from edge.files.shots.record import Record, shots_of
 from edge.files.source import Samples
-from edge.files.units import ATMOSPHERE, pressure_unit
 from edge.text import listed, quoted, suggestion
 from pipeline.arrays import Floats
 from pipeline.shot import Shot
@@ -21,11 +21,9 @@ def shots_from_arrays(
 ) -> list[Shot]:
     """A shot for each closure in one evenly sampled record: an array, or one for each sensor id.
 
-    `unit` is as in a file's heading, such as "m", "kPa" or "bar abs". The arrays are copied.
+    `unit` is as in a file's heading, such as "m", "kPa", "bar abs" or a transducer's "mA". The arrays are copied.
     """
     ReadOptions(unit=unit, rate_hz=rate_hz)
-    scale = pressure_unit(unit)
-    assert scale is not None
     known = [sensor.id for sensor in site.sensor]
     if not isinstance(pressure, Mapping):
         if len(known) > 1:
@@ -35,12 +33,13 @@ def shots_from_arrays(
         if sensor not in known:
             raise InputError(f"{name}: the site has no sensor {quoted(str(sensor))}; {suggestion(str(sensor), known)}")
     sensors = tuple(sensor for sensor in known if sensor in pressure)
-    heads = [_samples(pressure[sensor], name) * scale.metres - ATMOSPHERE * scale.absolute for sensor in sensors]
+    scalings = [unit_scaling(unit, site, sensor, f"{name}: the array") for sensor in sensors]
+    heads = [scaling.apply(_samples(pressure[sensor], name)) for sensor, scaling in zip(sensors, scalings, strict=True)]
     if len(set(map(len, heads))) != 1:
         raise InputError(f"{name}: pass one array or more, all of the same length")
     check_sample_count(len(heads) * len(heads[0]), name)
     samples = Samples(heads, lambda row: f"index {row}")
-    return shots_of(Record(sensors, heads, None, float(rate_hz), samples), name, site.system)
+    return shots_of(Record(sensors, heads, scalings, None, float(rate_hz), samples), name, site.system)
 
 
 def _samples(values: ArrayLike, name: str) -> Floats:

@@ -1,4 +1,4 @@
-"""Doubts about where shots came from: copies that pose as repeats, and pressures in another unit than was stated."""
+"""Doubts about where shots came from: their readers' notes, copies that pose as repeats, and mistaken units."""
 
 import hashlib
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from pipeline.model.system import PipeSystem
 from pipeline.shot import Shot
 
 STEADY_TIME = 0.2
+MOST_NAMED = 3
 FURTHEST_RATIO = 2.5
 LOWEST_COMPARED_HEAD = 3.0
 _LIKELY_UNITS = ("bar", "MPa", "kPa", "Pa", "mbar", "ft")
@@ -36,7 +37,8 @@ def screen(system: PipeSystem, shots: Sequence[Shot], baseline: Sequence[Shot]) 
         )
         survey[digest] = replace(survey[digest], defect=defect)
     expected = _steady_heads(system)
-    warnings = [f"{copy}, and counts once" for copy in (*copies, *reference_copies)]
+    warnings = _notes((*shots, *baseline))
+    warnings += [f"{copy}, and counts once" for copy in (*copies, *reference_copies)]
     if any(_looks_absolute(shot, expected) for shot in (*survey.values(), *reference.values())):
         warnings.append(
             "the steady pressure is about one atmosphere above what the site file predicts; "
@@ -48,6 +50,18 @@ def screen(system: PipeSystem, shots: Sequence[Shot], baseline: Sequence[Shot]) 
         tuple(copies),
         tuple(warnings),
     )
+
+
+def _notes(shots: Sequence[Shot]) -> list[str]:
+    """A note is `source: text`. One text from many files is said once."""
+    sources: dict[str, list[str]] = {}
+    for note in dict.fromkeys(note for shot in shots for note in shot.notes):
+        source, colon, text = note.partition(": ")
+        sources.setdefault(colon + text if colon else note, []).append(source if colon else "")
+    return [
+        ", ".join(names[:MOST_NAMED]) + f" and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED) + text
+        for text, names in sources.items()
+    ]
 
 
 def _distinct(shots: Sequence[Shot]) -> tuple[dict[bytes, Shot], list[str]]:

@@ -5,22 +5,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge.files.shots.coarse_clock import lost_samples
 from pipeline.arrays import Floats
 
 JITTER = 0.25  # of a step, peak to peak, beyond the rounding
 RARE = 0.005
 LONGEST_PROBE = 100_000
+LONGEST_LAG = 2000
+OFTEN = 0.02
 
 
 @dataclass(frozen=True)
 class Timing:
     rate: float
     defect: str | None = None
+    note: str | None = None
 
 
-def first_backward_step(time: Floats) -> tuple[int, int] | None:
+def first_backward_step(time: Floats, allowed: float = 0.0) -> tuple[int, int] | None:
     """The rows before and after it, passing over rows whose time is missing."""
-    backward = time[1:] < np.fmax.accumulate(time)[:-1]
+    backward = time[1:] + allowed < np.fmax.accumulate(time)[:-1]
     if not backward.any():
         return None
     row = int(backward.argmax()) + 1
@@ -36,8 +40,41 @@ def typical_step(time: Floats) -> float:
     return float(steps[steps <= 2.5 * np.median(steps[steps > 0])].mean())
 
 
-def timing_of(time: Floats, place: Callable[[int], str]) -> Timing:
-    """`time` is in seconds, and never runs backwards."""
+def likely_steps(time: Floats) -> list[float]:
+    """The typical step, and the mean over long stretches, which is the true one where stamps come in bursts."""
+    probe = time[:LONGEST_PROBE]
+    lag = min(max(len(probe) // 4, 1), LONGEST_LAG)
+    spans = (probe[lag:] - probe[:-lag]) / lag
+    spans = np.sort(spans[np.isfinite(spans)])
+    middle = spans[len(spans) // 4 : len(spans) - len(spans) // 4]
+    return [step for step in (typical_step(time), float(middle.mean()) if len(middle) else 0.0) if step > 0]
+
+
+def timing_of(time: Floats, place: Callable[[int], str], stated_rate: float | None = None) -> Timing:
+    """`time` is in seconds. A clock too coarse for the samples is passed over, but must still show no gap."""
+    timing, steps = _by_stamps(time, place), np.diff(time)
+    if not np.isfinite(time).all() or not time[-1] > time[0]:
+        return timing
+    repeats, rate = np.mean(steps == 0), timing.rate
+    if timing.defect:
+        # Without a stated rate, only stamps that keep repeating show that the clock is at fault and not the sampling.
+        rate = stated_rate or 1 / likely_steps(time)[-1]
+        if np.mean(np.abs(steps * rate - 1) > JITTER / 2) < OFTEN or not (stated_rate or repeats > 10 * OFTEN):
+            return timing
+        if not stated_rate:
+            step, residual = _fit(time - time[0], 1 / rate, 0.0)
+            rate = _round_rate(1 / step, float(np.std(residual)) / 2 / (time[-1] - time[0]))
+        if defect := lost_samples(time, rate, place):
+            return Timing(rate, defect)
+    elif repeats < OFTEN:
+        return timing
+    elif stated_rate and abs(rate / stated_rate - 1) < 1e-3:
+        rate = stated_rate
+    taken = f"taken as even, at {'the stated' if rate == stated_rate else 'their mean rate of'} {rate:.6g} Hz"
+    return Timing(rate, note=f"the time stamps repeat or jump, as from a coarse clock; the samples were {taken}")
+
+
+def _by_stamps(time: Floats, place: Callable[[int], str]) -> Timing:
     step = typical_step(time)
     if not np.isfinite(time).all():
         return Timing(1 / step if step else 1.0, f"the time is missing at {place(int(np.isfinite(time).argmin()))}")

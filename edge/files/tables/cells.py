@@ -1,18 +1,18 @@
-"""Single cells of a text table: numbers, missing values and time stamps."""
+"""Single cells of a text table: numbers, missing values and words."""
 
 import csv
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+
+from edge.files.tables.stamps import STAMP
+from edge.files.units import is_unit
 
 ENOUGH_VOTES = 20
-NUMBER = re.compile(r"[-+−]?(?:\d+(?:[.,]\d+|['’\u00a0\u202f ]\d{3})*\.?|[.,]\d+)(?:[eE][-+]?\d+)?")
-STAMP = re.compile(
-    r"(?:(?P<date>\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4})[T_, ]+)?(?:(?P<hour>\d{1,2}):)?(?P<minute>\d{1,2}):"
-    r"(?P<second>\d\d(?:[.,:]\d+)?) ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|GMT|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?"
-)
-_MISSING = re.compile(r"|-+|\?|[-+]?(?:nan|inf|infinity|∞)|n/?a|null|none|#[\w/]+[!?]?", re.IGNORECASE)
+NUMBER = re.compile(r"(?:[-+−] *)?(?:\d+(?:[.,]\d+|['’\u00a0\u202f ]\d{3})*\.?|[.,]\d+)(?:[eED][-+]?\d+)?")
+_WITH_UNIT = re.compile(rf"(?P<number>{NUMBER.pattern})\s?(?P<unit>[^\W\d_][\w/() ]{{0,10}})")
+_MISSING = re.compile(r"|-+|\++|\?|[-+]?(?:nan|inf|infinity|∞)|n/?a|null|none|#[\w/]+[!?]?", re.IGNORECASE)
+_SIGN_APART = re.compile(r"((?<!\S)\+|^ *-) +(?=\d)")  # further along a row, a lone dash is a missing value
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[,'’\u00a0\u202f ]\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[.'’\u00a0\u202f ]\d{3})+(?:,\d*)?"),
@@ -22,7 +22,7 @@ _GROUPED = {
 def split(line: str, separator: str | None) -> list[str]:
     """None separates at white space."""
     if separator is None:
-        return line.split()
+        return _SIGN_APART.sub(r"\1", line).split()
     if '"' in line:
         try:
             return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
@@ -32,7 +32,18 @@ def split(line: str, separator: str | None) -> list[str]:
 
 
 def is_value(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell) or STAMP.fullmatch(cell))
+    return bool(NUMBER.fullmatch(cell) or STAMP.fullmatch(cell) or number_and_unit(cell)[1])
+
+
+def number_and_unit(cell: str) -> tuple[str, str]:
+    """Parts a cell such as `3.9 bar`. Any other is returned as it is, with no unit."""
+    found = _WITH_UNIT.fullmatch(cell)
+    return (found["number"], found["unit"]) if found and is_unit(found["unit"]) else (cell, "")
+
+
+def is_wording(cell: str) -> bool:
+    """Words, as against a value, a damaged number or the mark of a missing one."""
+    return bool(re.search(r"[^\W\d_]{2}|[\u2e80-\ud7ff]", cell)) and not is_value(cell) and not is_missing(cell)
 
 
 def is_missing(cell: str) -> bool:
@@ -47,8 +58,8 @@ def is_comment(line: str) -> bool:
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that the numbers use. One like 1,250 could be either, and counts only if no other tells."""
     certain, likely = {".": 0, ",": 0}, {".": 0, ",": 0}
-    for cell in filter(NUMBER.fullmatch, cells):
-        if marks := re.findall("[.,]", cell):
+    for cell in (number_and_unit(cell)[0].lstrip("-+− ") for cell in cells):
+        if NUMBER.fullmatch(cell) and (marks := re.findall("[.,]", cell)):
             last, other = marks[-1], ",."[marks[-1] == ","]
             if marks.count(last) > 1:
                 certain[other] += bool(_GROUPED[other].fullmatch(cell))
@@ -66,53 +77,9 @@ def number(cell: str, decimal: str, *, grouping: bool = True) -> float:
         if is_missing(cell):
             return math.nan
         raise ValueError(cell)
-    cell = cell.replace("−", "-")
+    cell = re.sub(r"^([-+]) +", r"\1", cell.replace("−", "-").replace("D", "E"))
     if grouping and _GROUPED[decimal].fullmatch(cell):
         cell = re.sub(rf"[^-\d{decimal}]", "", cell)
     elif decimal == "," and "." in cell:
         raise ValueError(cell)
     return float(cell.replace(decimal, "."))
-
-
-@dataclass
-class Clock:
-    """Reads time stamps as seconds. Only their differences matter, so each new date is taken as the next day.
-
-    That spares guessing whether 01/02 is in January; a longer pause still shows as a gap in the time of day.
-    """
-
-    days: dict[str, int] = field(default_factory=dict)
-    rollovers: float = 0.0
-    last_minute: float = 0.0
-    around: tuple[str, str, float] = ("\n", "", 0.0)  # the last stamp's text before and after its seconds; its minute
-
-    def seconds(self, cell: str) -> float:
-        before, after, minute = self.around
-        if cell.startswith(before) and cell.endswith(after):  # nearly every stamp, and five times quicker
-            second = cell[len(before) : len(cell) - len(after)]
-            if second[2:3] == "." and second.replace(".", "", 1).isdecimal():
-                return minute + float(second)
-        stamp = STAMP.fullmatch(cell.strip())
-        if not stamp:
-            if is_missing(cell.strip()):
-                return math.nan
-            raise ValueError(cell)
-        minute, indent = self._minute(stamp), len(cell) - len(cell.lstrip())
-        self.around = (cell[: indent + stamp.start("second")], cell[indent + stamp.end("second") :], minute)
-        return minute + float(f"{stamp['second'][:2]}.{stamp['second'][3:]}")
-
-    def _minute(self, stamp: re.Match[str]) -> float:
-        date, hour, minute, _, half, zone, zone_minutes = stamp.groups()
-        hours = int(hour) if hour else 0
-        if half:
-            hours = hours % 12 + 12 * (half[0] in "Pp")
-        time = 3600 * hours + 60 * int(minute)
-        if zone:
-            time -= 3600 * int(zone) + 60 * int(zone[0] + (zone_minutes or "0"))
-        if date:
-            return time + 86_400 * self.days.setdefault(date.replace(".", "/"), len(self.days))
-        dial = 86_400 if hour else 3600
-        if self.last_minute - time > 0.9 * dial:
-            self.rollovers += dial
-        self.last_minute = time
-        return time + self.rollovers

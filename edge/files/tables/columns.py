@@ -1,26 +1,22 @@
-"""Decides which columns are pressure, of which sensor and in what unit. What the file leaves open is asked for."""
+"""Decides which columns are pressure, and of which sensor. What the file leaves open is asked for."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 from edge.errors import InputError
+from edge.files.heading import Heading, words_of
 from edge.files.options import ReadOptions
-from edge.files.source import Heading, Source, words_of
-from edge.files.units import ATMOSPHERE, PRESSURE_UNITS, pressure_unit
+from edge.files.runs import columns_of_runs
+from edge.files.source import Source
+from edge.files.units import PRESSURE_UNITS, is_reading_unit, pressure_unit, signal_unit
 from edge.text import listed, quoted, suggestion
 
 
-@dataclass(frozen=True)
-class Channel:
-    """Gauge head is `scale` times the column's value, plus `offset`."""
-
-    sensor: str
-    column: int
-    scale: float
-    offset: float
-
-
-def pressure_channels(source: Source, sensors: Sequence[str], time: int | None, options: ReadOptions) -> list[Channel]:
+def pressure_columns(
+    source: Source, sensors: Sequence[str], time: Sequence[int], options: ReadOptions
+) -> list[dict[str, int]]:
+    """The column of each sensor, for each run that stands side by side in the table. Nearly always there is one."""
+    if options.column is None and len(sensors) == 1 and (runs := columns_of_runs(source.headings)):
+        return [{sensors[0]: column} for column in runs]
     if isinstance(options.column, Mapping):
         for sensor in options.column:
             if sensor not in sensors:
@@ -31,14 +27,14 @@ def pressure_channels(source: Source, sensors: Sequence[str], time: int | None, 
         chosen = _by_sensor(source, sensors, [column]) or {_only_sensor(source, sensors, column): column}
     else:
         chosen = _recognised(source, sensors, time)
-    if not chosen or len({time, *chosen.values()}) <= len(chosen):
+    if not chosen or len(set(chosen.values()) - set(time)) < len(chosen):
         raise InputError(f"{source.name}: time and each sensor need a column of their own; check --column")
-    return [_channel(source, sensor, column, options) for sensor, column in chosen.items()]
+    return [chosen]
 
 
-def _recognised(source: Source, sensors: Sequence[str], time: int | None) -> dict[str, int]:
+def _recognised(source: Source, sensors: Sequence[str], time: Sequence[int]) -> dict[str, int]:
     headings = source.headings
-    others = [index for index, heading in enumerate(headings) if index != time and not heading.clock]
+    others = [index for index, heading in enumerate(headings) if index not in time and not heading.clock]
     if by_sensor := _by_sensor(
         source, sensors, [index for index in others if _may_be_pressure(headings[index], sensors)]
     ):
@@ -50,12 +46,14 @@ def _recognised(source: Source, sensors: Sequence[str], time: int | None) -> dic
         or [index for index in named if index in filled and _may_be_pressure(headings[index], sensors)]
         or named
         or [index for index in filled if len(filled) == 1 and not headings[index].says_time]
+        or [index for index in filled if signal_unit(headings[index].unit) and not headings[index].says_side_reading]
     )
+    candidates = _likeliest(headings, candidates)
     if len(candidates) != 1:
         choices = candidates or filled
         if not choices:
             raise InputError(f"{source.name}: there is no pressure column beside the time; add one, such as head_m")
-        if all(headings[index].unit and not pressure_unit(headings[index].unit) for index in choices):
+        if all(headings[index].unit and not is_reading_unit(headings[index].unit) for index in choices):
             raise InputError(
                 f"{source.name}: no column is in a unit of pressure: {source.shown(choices)}; "
                 f"export the pressure scaled to one of {PRESSURE_UNITS}"
@@ -72,8 +70,15 @@ def _recognised(source: Source, sensors: Sequence[str], time: int | None) -> dic
     return {_only_sensor(source, sensors, candidates[0]): candidates[0]}
 
 
+def _likeliest(headings: Sequence[Heading], columns: list[int]) -> list[int]:
+    """A mean before the extremes beside it, and a pressure before the signal that it was made from."""
+    main = [index for index in columns if not headings[index].says_side_reading] or columns
+    scaled = [index for index in main if pressure_unit(headings[index].unit)]
+    return scaled if scaled and all(index in scaled or signal_unit(headings[index].unit) for index in main) else main
+
+
 def _may_be_pressure(heading: Heading, sensors: Sequence[str]) -> bool:
-    if heading.unit and not pressure_unit(heading.unit):
+    if heading.unit and not is_reading_unit(heading.unit):
         return False
     bare = heading.words[: len(heading.words) - len(words_of(heading.named_unit))]
     return heading.says_pressure or any(bare == words_of(sensor) for sensor in sensors)
@@ -94,7 +99,7 @@ def _by_sensor(source: Source, sensors: Sequence[str], columns: Sequence[int]) -
         if owners:
             found[max(owners, key=len)].append(index)
     for sensor, indices in found.items():
-        indices[:] = [index for index in indices if source.headings[index].unit] or indices
+        indices[:] = _likeliest(source.headings, [index for index in indices if source.headings[index].unit] or indices)
         if len(indices) > 1:
             raise InputError(
                 f"{source.name}: choose the pressure of sensor {quoted(sensor)} from {source.shown(indices)} "
@@ -110,27 +115,3 @@ def _only_sensor(source: Source, sensors: Sequence[str], column: int) -> str:
             f"it is; name it like {sensors[0]}_head_m, or pass --column SENSOR=NAME"
         )
     return sensors[0]
-
-
-def _channel(source: Source, sensor: str, column: int, options: ReadOptions) -> Channel:
-    heading, shown = source.headings[column], source.shown([column])
-    if not heading.numeric or heading.clock:
-        raise InputError(f"{source.name}: column {shown} has no numbers; export the file again, or pass --column NAME")
-    if heading.unit and not pressure_unit(heading.unit) and (heading.label or not options.unit):
-        raise InputError(
-            f"{source.name}: column {shown} is not in a unit of pressure; "
-            f"scale it to one of {PRESSURE_UNITS}, or choose another with --column NAME"
-        )
-    stated = [unit for unit in (heading.label, heading.named_unit) if pressure_unit(unit)] or [source.stated.unit or ""]
-    names = [name for name in (*stated, options.unit) if name]
-    units = [unit for name in names if (unit := pressure_unit(name))]
-    if not units:
-        raise InputError(
-            f"{source.name}: column {shown} does not state its unit; pass --unit with one of {PRESSURE_UNITS}, "
-            "or name the column like head_m or pressure_bar"
-        )
-    if len({unit.metres for unit in units}) > 1:
-        raise source.conflict(column, names, "--unit")
-    absolute = options.absolute or source.stated.absolute or any(unit.absolute for unit in units)
-    absolute |= heading.says_absolute and heading.name != f"{sensor}_head_m"
-    return Channel(sensor, column, units[0].metres, -ATMOSPHERE if absolute else 0.0)

@@ -1,0 +1,1 @@
+"""From a whole recording to its shots."""
