@@ -26,7 +26,7 @@ def on_map(site: Site, result: Result) -> Result:
         )
         for leak in result.leaks
     )
-    missing = [NEEDS_PYPROJ] if site.site.crs is not None and site_map.projection is None else []
+    missing = [NEEDS_PYPROJ] if site_map.crs and not site_map.projection else []
     added = [*missing, *_routes_in_doubt(site_map, leaks)]
     warnings = (*result.warnings, *(text for text in dict.fromkeys(added) if text not in result.warnings))
     return result.model_copy(update={"leaks": leaks, "warnings": warnings})

@@ -12,6 +12,7 @@ from edge.config.site import Site
 
 METRES_IN_A_UNIT = (1.0, 0.3048)
 SAME_UNIT = 0.05
+NUDGE = 1e-3  # small even in degrees
 
 
 class SiteMap:
@@ -20,6 +21,7 @@ class SiteMap:
     def __init__(self, site: Site, nodes: dict[str, Point]) -> None:
         self.nodes = nodes
         self.pipes = {pipe.id: pipe for pipe in site.pipe}
+        self.crs = site.site.crs
         self.projection = projection_of(site.site.crs)
         self._origin = nodes[site.valve.node]
 
@@ -45,11 +47,14 @@ class SiteMap:
         if self.projection:
             return self.projection.metres_from(self._origin, points)
         east, north = self._origin
-        return [((x - east) * self._unit_m, (y - north) * self._unit_m) for x, y in points]
+        return [((x - east) * self.unit_m, (y - north) * self.unit_m) for x, y in points]
 
     @cached_property
-    def _unit_m(self) -> float:
-        """Models are drawn in metres, in feet or in nothing at all, and only their lengths tell which."""
+    def unit_m(self) -> float:
+        """Models are drawn in metres, in feet or in nothing at all, and without a crs only their lengths tell which."""
+        if self.projection:
+            x, y = self._origin
+            return math.hypot(*self.on_ground([(x, y + NUDGE)])[0]) / NUDGE
         drawn = ((pipe.length_m, _distances(self.route(name))[-1]) for name, pipe in self.pipes.items())
         unit = statistics.median([length / units for length, units in drawn if units > 1e-9] or [1.0])
         return next((usual for usual in METRES_IN_A_UNIT if abs(unit / usual - 1) < SAME_UNIT), unit)
