@@ -2,15 +2,19 @@
 
 import argparse
 import json
-import re
 import sys
+from itertools import chain
 from pathlib import Path
 
 from edge import api
+from edge.cli.baseline_files import baseline_files
 from edge.cli.reading import add_reading_arguments, read_options
 from edge.errors import InputError
+from edge.geo.geojson import geojson, required_map
 from edge.summary import summarise
 from pipeline.result import METHOD_NAMES
+
+OUTPUT_SUFFIXES = {"report": (".html", ".htm"), "geojson": (".geojson", ".json")}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,11 +23,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("recordings", type=Path, nargs="+", metavar="RECORDING", help="repeats of one test: text, xlsx, lvm or tdms")
     add(
         "--baseline",
-        type=Path,
         action="append",
         default=[],
-        metavar="RECORDING",
-        help="the pipe when it was sound; give the flag once for each file",
+        metavar="RECORDINGS",
+        help="the pipe when it was sound: a file, a folder or a quoted pattern; repeat the flag for more of its shots",
+    )
+    add(
+        "--other-baseline",
+        action="append",
+        default=[],
+        metavar="RECORDINGS",
+        help="one more baseline each time, such as with the pump off; the one nearest to the survey serves",
     )
     add(
         "--method",
@@ -34,53 +44,52 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--json", action="store_true", help="print the result document and nothing else")
     add("--report", type=Path, metavar="FILE.html", help="also write the evidence as one printable file")
+    add("--geojson", type=Path, metavar="FILE", help="also write the leaks and the reach for a GIS")
     add_reading_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     site = api.load_site(arguments.site)
-    _check_baseline_flags(arguments.recordings, arguments.baseline)
-    if arguments.report:
-        _check_report_path(arguments.report, [arguments.site, *arguments.recordings, *arguments.baseline])
+    site_map = required_map(site) if arguments.geojson else None
+    first = baseline_files(arguments.baseline, arguments.recordings)
+    others = {entry: baseline_files([entry], arguments.recordings) for entry in arguments.other_baseline}
+    _check_outputs(arguments, [arguments.site, *arguments.recordings, *first, *chain(*others.values())])
     options = read_options(arguments)
     shots = api.load_recordings(arguments.recordings, site, options)
-    baseline = api.load_recordings(arguments.baseline, site, options)
-    analysis = api.analyse(site, shots, baseline=baseline, method=arguments.method)
-    text = json.dumps(analysis.result.model_dump(mode="json")) if arguments.json else summarise(analysis.result)
+    baseline = api.load_recordings(first, site, options)
+    baselines = {name: api.load_recordings(files, site, options) for name, files in others.items()}
+    if baseline and baselines:  # so that the result can name whichever served
+        baseline, baselines = [], {", ".join(arguments.baseline): baseline, **baselines}
+    analysis = api.analyse(site, shots, baseline=baseline, baselines=baselines, method=arguments.method)
+    result = analysis.result
+    text = json.dumps(result.model_dump(mode="json")) if arguments.json else summarise(result, site)
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "replace").decode(encoding), flush=True)
+    if site_map:
+        _write(arguments.geojson, geojson(site_map, result))
     if arguments.report:
-        _write_report(arguments.report, site, analysis)
+        from edge.web.report import render_report
+
+        _write(arguments.report, render_report(site, analysis))
     return 0
 
 
-def _check_baseline_flags(recordings: list[Path], baseline: list[Path]) -> None:
-    """`--baseline old-*.csv new-*.csv` would hand all but the first old file to the survey, and dilute a leak."""
-
-    def family(path: Path) -> tuple[Path, str]:
-        return path.parent, re.sub(r"\d+$", "", path.stem)
-
-    if len(baseline) == 1 and baseline[0] not in recordings and len(set(map(family, recordings))) > 1:
-        for path in recordings:
-            if family(path) == family(baseline[0]):
-                raise InputError(
-                    f"{path}: this is named like the baseline, but would count as part of the survey; "
-                    "give each baseline file its own --baseline, or rename it"
-                )
-
-
-def _check_report_path(path: Path, inputs: list[Path]) -> None:
+def _check_outputs(arguments: argparse.Namespace, inputs: list[Path]) -> None:
     """Before the analysis, so that a slip costs no time, and `--report shot-*.csv` no recording."""
-    if not path.parent.is_dir() or path.is_dir():
-        raise InputError(f"{path}: cannot be written; name a file in a folder that exists")
-    if path.resolve() in map(Path.resolve, inputs) or (path.is_file() and path.suffix.lower() not in (".html", ".htm")):
-        raise InputError(f"{path}: the report would overwrite this file; give --report a name that ends in .html")
+    taken = set(map(Path.resolve, inputs))
+    for flag, suffixes in OUTPUT_SUFFIXES.items():
+        if path := getattr(arguments, flag):
+            if not path.parent.is_dir() or path.is_dir():
+                raise InputError(f"{path}: cannot be written; name a file in a folder that exists")
+            if path.resolve() in taken or (path.is_file() and path.suffix.lower() not in suffixes):
+                raise InputError(
+                    f"{path}: --{flag} would overwrite this file; give it a name that ends in {suffixes[0]}"
+                )
+            taken.add(path.resolve())
 
 
-def _write_report(path: Path, site: api.Site, analysis: api.Analysis) -> None:
-    from edge.web.report import render_report
-
+def _write(path: Path, text: str) -> None:
     try:
-        path.write_text(render_report(site, analysis), encoding="utf-8")
+        path.write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None

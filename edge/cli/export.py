@@ -1,16 +1,18 @@
-"""`pipesonar export`: every stored result as CSV or JSON, or one survey's raw shots."""
+"""`pipesonar export`: every stored result as CSV or JSON, the wall profiles, or one survey's map or raw shots."""
 
 import argparse
 import sys
 from contextlib import ExitStack
 from pathlib import Path
 
-from edge.config import load_site
+from edge.config import Site, load_site
 from edge.daemon.commands.client import stored
 from edge.errors import InputError
+from edge.geo.geojson import geojson, required_map
 from edge.storage import Store
-from edge.storage.export import write_csv, write_json
+from edge.storage.export import write_csv, write_json, write_wall_csv
 from edge.storage.store import LAST_SEQUENCE
+from edge.text import write_new
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,25 +20,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--format", choices=("csv", "json"), help="by default csv, or json if --out ends in .json")
     parser.add_argument("--out", type=Path, metavar="PATH", help="a new file to write instead of standard output")
     parser.add_argument("--after", type=int, default=0, metavar="SEQUENCE", help="only the results after this one")
-    parser.add_argument("--shots", type=int, metavar="SEQUENCE", help="write this survey's shots to the folder --out")
+    instead = parser.add_mutually_exclusive_group().add_argument
+    instead("--wall", action="store_true", help="a CSV row for each stretch of wall, instead of each leak")
+    instead("--geojson", type=int, metavar="SEQUENCE", help="this survey's leaks and reach, for a GIS")
+    instead("--shots", type=int, metavar="SEQUENCE", help="write this survey's shots to the folder --out")
 
 
 def run(arguments: argparse.Namespace) -> int:
     out: Path | None = arguments.out
-    for flag in ("after", "shots"):
+    for flag in ("after", "geojson", "shots"):
         if not 0 <= (getattr(arguments, flag) or 0) <= LAST_SEQUENCE:
             raise InputError(f"--{flag} takes a survey's sequence number, as `pipesonar history` shows it")
     as_json = arguments.format == "json" or (arguments.format is None and out is not None and out.suffix == ".json")
+    if as_json and arguments.wall:
+        raise InputError("--wall writes CSV; leave it out for JSON, where each result holds its `wall`")
+    site = load_site(arguments.site)
     try:
         with ExitStack() as stack:
-            if store := stored(load_site(arguments.site)):
+            if store := stored(site):
                 stack.enter_context(store)
             if arguments.shots is not None:
                 _write_shots(store, arguments.shots, out)
                 return 0
+            if arguments.geojson is not None:
+                _write_geojson(site, store, arguments.geojson, out)
+                return 0
             encoding = "utf-8" if as_json else "utf-8-sig"  # Excel needs the mark to read UTF-8
             file = stack.enter_context(out.open("x", encoding=encoding, newline="")) if out else sys.stdout
-            (write_json if as_json else write_csv)(store.results_after(arguments.after) if store else (), file)
+            write = write_json if as_json else write_wall_csv if arguments.wall else write_csv
+            write(store.results_after(arguments.after) if store else (), file)
     except BrokenPipeError:
         raise
     except FileExistsError as error:
@@ -44,6 +56,18 @@ def run(arguments: argparse.Namespace) -> int:
     except OSError as error:
         raise InputError(f"{out or 'standard output'}: cannot be written: {error.strerror}") from None
     return 0
+
+
+def _write_geojson(site: Site, store: Store | None, sequence: int, out: Path | None) -> None:
+    site_map = required_map(site)
+    result = store.result(sequence) if store else None
+    if result is None:
+        raise InputError(f"there is no survey {sequence}; `pipesonar history` lists them")
+    text = geojson(site_map, result)
+    if out:
+        write_new(out, text)
+    else:
+        sys.stdout.write(text)
 
 
 def _write_shots(store: Store | None, sequence: int, folder: Path | None) -> None:

@@ -1,10 +1,14 @@
-"""Stored results as files for other programs. Both writers stream, so memory does not grow with the history."""
+"""Stored results as files for other programs. The writers stream, so memory does not grow with the history."""
 
 import csv
-from collections.abc import Iterable
-from typing import TextIO
+from collections.abc import Iterable, Iterator
+from typing import TextIO, TypeAlias
 
-from pipeline.result import FoundLeak, Result
+from edge.wording.coverage import metres_of
+from edge.wording.findings import worst_wall
+from pipeline.result import Result
+
+Row: TypeAlias = dict[str, object]
 
 COLUMNS = (
     "site",
@@ -22,6 +26,33 @@ COLUMNS = (
     "position_high_m",
     "area_mm2",
     "flow_l_s",
+    "flow_if_slit_l_s",
+    "x",
+    "y",
+    "latitude",
+    "longitude",
+    "covered_m",
+    "blind_m",
+    "worst_wall_pipe",
+    "worst_wall_from_m",
+    "worst_wall_to_m",
+    "worst_wall_wave_speed_m_s",
+    "worst_wall_slower_by",
+    "worst_wall_thickness_m",
+)
+WALL_COLUMNS = (
+    "site",
+    "sequence",
+    "time",
+    "pipe",
+    "from_m",
+    "to_m",
+    "wave_speed_m_s",
+    "wave_speed_low_m_s",
+    "wave_speed_high_m_s",
+    "slower_by",
+    "thickness_m",
+    "wall_note",
 )
 FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
@@ -35,24 +66,42 @@ def write_json(results: Iterable[Result], file: TextIO) -> None:
 
 def write_csv(results: Iterable[Result], file: TextIO) -> None:
     """A row for each leak, and one for each survey without a leak."""
-    writer = csv.writer(file)
-    writer.writerow(COLUMNS)
-    for result in results:
-        survey: list[object] = [
-            _text(result.site),
-            result.sequence,
-            result.time,
-            result.verdict,
-            _text(result.reason or ""),
-        ]
-        survey += [result.min_detectable_area_mm2, result.shots.used, result.shots.rejected]
-        survey.append(str(result.baseline_used).lower())
-        for cells in [_leak_cells(leak) for leak in result.leaks] or [[""] * (len(COLUMNS) - len(survey))]:
-            writer.writerow([*survey, *cells])
+    _write_rows(COLUMNS, (row for result in results for row in _leak_rows(result)), file)
 
 
-def _leak_cells(leak: FoundLeak) -> list[object]:
-    return [_text(leak.pipe), leak.position_m, *leak.position_ci95_m, leak.area_mm2, leak.flow_l_s]
+def write_wall_csv(results: Iterable[Result], file: TextIO) -> None:
+    """A row for each stretch of each survey's wall profile."""
+    _write_rows(WALL_COLUMNS, (row for result in results for row in _wall_rows(result)), file)
+
+
+def _write_rows(columns: tuple[str, ...], rows: Iterable[Row], file: TextIO) -> None:
+    writer = csv.DictWriter(file, columns, extrasaction="ignore")
+    writer.writeheader()
+    for row in rows:
+        writer.writerow({name: _text(cell) if isinstance(cell, str) else cell for name, cell in row.items()})
+
+
+def _leak_rows(result: Result) -> Iterator[Row]:
+    survey: Row = dict(result) | {
+        "shots_used": result.shots.used,
+        "shots_rejected": result.shots.rejected,
+        "baseline_used": str(result.baseline_used).lower(),
+    }
+    if result.reach:
+        survey |= {"covered_m": round(metres_of(result.reach), 2), "blind_m": round(metres_of(result.blind_zones), 2)}
+    if worst := worst_wall(result):
+        survey |= {f"worst_wall_{name}": value for name, value in worst}
+    for leak in result.leaks:
+        low, high = leak.position_ci95_m
+        yield survey | dict(leak) | {"position_low_m": low, "position_high_m": high}
+    if not result.leaks:
+        yield survey
+
+
+def _wall_rows(result: Result) -> Iterator[Row]:
+    for stretch in result.wall:
+        low, high = stretch.wave_speed_ci95_m_s
+        yield dict(result) | dict(stretch) | {"wave_speed_low_m_s": low, "wave_speed_high_m_s": high}
 
 
 def _text(cell: str) -> str:

@@ -1,0 +1,81 @@
+"""One survey as GeoJSON: its leaks, their intervals, its reach and its wall, as layers for a GIS."""
+
+import json
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+from edge.config.crs import Point
+from edge.config.site import Site
+from edge.errors import InputError
+from edge.geo.site_map import SiteMap, map_of
+from pipeline.result import Alternative, Document, FoundLeak, Result
+
+Json: TypeAlias = dict[str, Any]
+
+DECIMALS = 8  # a millimetre, in degrees
+UNNAMED_GRID = 'LOCAL_CS["Coordinates of the site file",UNIT["unknown",1]]'
+
+
+def required_map(site: Site) -> SiteMap:
+    site_map = map_of(site)
+    if site_map is None:
+        raise InputError("GeoJSON needs coordinates, and the site file has none; give each [[node]] x and y")
+    return site_map
+
+
+def geojson(site_map: SiteMap, result: Result) -> str:
+    """In longitude and latitude, as RFC 7946 has it. Where those are not known, in the site file's own coordinates,
+    with the older `crs` member to stop a GIS from taking them for degrees."""
+    survey = {"site": result.site, "sequence": result.sequence, "time": result.time, "verdict": result.verdict}
+    features = [
+        {"type": "Feature", "properties": properties | survey, "geometry": geometry}
+        for properties in _entries(result)
+        if properties["pipe"] in site_map.pipes and (geometry := _geometry(site_map, properties))
+    ]
+    grid = {"crs": {"type": "name", "properties": {"name": site_map.crs or UNNAMED_GRID}}}
+    collection = {
+        "type": "FeatureCollection",
+        **({} if site_map.projection else grid),
+        "survey": survey | {"reason": result.reason, "warnings": result.warnings},
+        "features": features,
+    }
+    return json.dumps(collection, separators=(",", ":"), allow_nan=False) + "\n"
+
+
+def _entries(result: Result) -> Iterator[Json]:
+    for number, leak in enumerate(result.leaks, 1):
+        size = _fields(leak, "area_mm2", "flow_l_s", "flow_if_slit_l_s", "span")
+        places: list[FoundLeak | Alternative] = [leak, *leak.alternatives]
+        for place in places:
+            kind = "leak" if place is leak else "alternative"
+            low, high = place.position_ci95_m or (None, None)
+            interval = {"position_low_m": low, "position_high_m": high}
+            yield {"kind": kind, "leak": number, **_fields(place, "pipe", "position_m"), **interval, **size}
+            if place.position_ci95_m:
+                yield {"kind": "interval", "leak": number, "pipe": place.pipe, "from_m": low, "to_m": high}
+    for feature in result.features:
+        yield {"kind": feature.kind, **_fields(feature, "pipe", "position_m", "looks_like")}
+    for reach in result.reach:
+        yield {"kind": "reach", **_fields(reach, "pipe", "from_m", "to_m", "min_detectable_area_mm2")}
+    for zone in result.blind_zones:
+        yield {"kind": "blind", **_fields(zone, "pipe", "from_m", "to_m")}
+    for wall in result.wall:
+        yield {"kind": "wall", **_fields(wall, "pipe", "from_m", "to_m", "wave_speed_m_s", "slower_by", "thickness_m")}
+
+
+def _fields(document: Document, *names: str) -> Json:
+    return {name: getattr(document, name) for name in names}
+
+
+def _geometry(site_map: SiteMap, entry: Json) -> Json | None:
+    """None for a line of no length, which is invalid."""
+    if "position_m" in entry:
+        [point] = _written(site_map, [site_map.point(entry["pipe"], entry["position_m"])])
+        return {"type": "Point", "coordinates": point}
+    line = _written(site_map, site_map.stretch(entry["pipe"], entry["from_m"], entry["to_m"]))
+    return {"type": "LineString", "coordinates": line} if len(set(line)) > 1 else None
+
+
+def _written(site_map: SiteMap, points: list[Point]) -> list[Point]:
+    points = site_map.projection.degrees(points) if site_map.projection else points
+    return [(round(x, DECIMALS), round(y, DECIMALS)) for x, y in points]
