@@ -9,12 +9,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from edge.config.crs import Point
 from edge.config.site import Site
-from edge.web.schematic import lay_out
+from edge.geo import on_map
+from edge.geo.site_map import SiteMap, map_of
+from edge.web.schematic import lay_out, near_the_valve
 from edge.web.source import LiveState
+from edge.wording import coverage, findings
+from edge.wording.positions import Guide, step_of
 from pipeline.evidence import Analysis, ScoreCurve, Trace
 from pipeline.model.travel import round_trip
-from pipeline.result import Result
+from pipeline.result import Alternative, FoundLeak, Result
 
 Json: TypeAlias = dict[str, Any]
 
@@ -31,14 +36,17 @@ def encode(document: Json) -> str:
 def site_document(site: Site) -> Json:
     """The hydraulic part alone: nothing of the broker, the devices or the simulator's leaks reaches a page."""
     system = site.system
-    layout = lay_out(system)
+    site_map = map_of(site)
+    paths = _on_ground(site_map) if site_map else lay_out(near_the_valve(system)).paths
     return {
         "id": site.site.id,
         "name": site.site.name or site.site.id,
         "version": version("pipesonar"),
-        "nodes": [
-            {"id": node, "at": layout.nodes[node], "reservoir_m": system.reservoirs.get(node)} for node in system.nodes
-        ],
+        "mapped": site_map is not None,
+        "north_up": bool(site_map and site_map.projection),
+        "leak_sizes_mm2": coverage.LEAK_SIZES_MM2,
+        "reservoirs": [reservoir.node for reservoir in site.reservoir],
+        "boundaries": [boundary.node for boundary in site.boundary],
         "pipes": [
             {
                 "id": pipe.id,
@@ -47,7 +55,8 @@ def site_document(site: Site) -> Json:
                 "length_m": pipe.length,
                 "diameter_m": pipe.diameter,
                 "material": pipe.material,
-                "path": layout.paths[pipe.id],
+                "wave_speed_m_s": round(pipe.wave_speed),
+                "path": paths.get(pipe.id),
             }
             for pipe in system.pipes
         ],
@@ -57,9 +66,16 @@ def site_document(site: Site) -> Json:
     }
 
 
+def _on_ground(site_map: SiteMap) -> dict[str, tuple[Point, ...]]:
+    """In metres from the valve, with y running south as on a screen."""
+    routes = {name: site_map.on_ground(site_map.route(name)) for name in site_map.pipes}
+    return {name: tuple((round(x, 2), round(-y, 2)) for x, y in route) for name, route in routes.items()}
+
+
 def edition(site: Site) -> str:
     """Changes with the pipes or the program, which tells a page left open across a restart to load itself again."""
-    return hashlib.sha256(repr((version("pipesonar"), site.site, site.system)).encode()).hexdigest()[:16]
+    drawn = site.site, site.system, site.node, [pipe.vertices for pipe in site.pipe]
+    return hashlib.sha256(repr((version("pipesonar"), drawn)).encode()).hexdigest()[:16]
 
 
 def live_document(live: LiveState, edition: str) -> Json:
@@ -68,18 +84,36 @@ def live_document(live: LiveState, edition: str) -> Json:
 
 
 def history_row(result: Result) -> Json:
-    shown = {"sequence", "time", "verdict", "reason", "leaks", "min_detectable_area_mm2"}
-    return result.model_dump(mode="json", include=shown)
+    row = result.model_dump(mode="json", include={"sequence", "time", "verdict", "reason", "min_detectable_area_mm2"})
+    leaks = [leak.model_dump(mode="json") | {"step_m": step_of(leak)} for leak in result.leaks]
+    return row | {"leaks": leaks, "covered": coverage.covered(result)}
 
 
-def survey_document(analysis: Analysis) -> Json:
-    evidence = analysis.evidence
+def survey_document(site: Site, analysis: Analysis) -> Json:
+    """A stored result is put on today's map, like the drawing beside it."""
+    result, evidence, guide = on_map(site, analysis.result), analysis.evidence, Guide(site)
     return {
-        "result": analysis.result.model_dump(mode="json"),
+        "result": result.model_dump(mode="json") | {"leaks": [_leak(leak, guide) for leak in result.leaks]},
+        "said": {
+            "covered": coverage.covered(result),
+            "sensitivity": coverage.sensitivity(result),
+            "blind": coverage.blind(result),
+            "baseline": findings.baseline(result),
+            "features": [findings.feature(feature) for feature in result.features],
+            "wall": findings.wall(result),
+        },
         "traces": [_trace(trace) for trace in evidence.traces if len(trace.measured_m) > 1],
         "echoes": [echo.model_dump(mode="json") for echo in evidence.echoes],
         "curves": [_curve(curve) for curve in evidence.curves if curve.score],
     }
+
+
+def _leak(leak: FoundLeak, guide: Guide) -> Json:
+    def place(other: Alternative | None) -> Json:
+        directions = {"step_m": step_of(leak, other), "way": asdict(guide.to(leak, other))}
+        return (other or leak).model_dump(mode="json") | directions
+
+    return place(None) | {"alternatives": [place(other) for other in leak.alternatives]}
 
 
 def _trace(trace: Trace) -> Json:
@@ -99,6 +133,7 @@ def _trace(trace: Trace) -> Json:
         "measured_m": thinned(trace.measured_m),
         "intact_m": thinned(trace.intact_m),
         "fitted_m": thinned(trace.fitted_m),
+        "baseline_m": thinned(trace.baseline_m),
     }
 
 

@@ -11,6 +11,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from edge.web.source import Health, LiveState
+from edge.wording.coverage import metres_of
 from pipeline.result import Result, Verdict
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -59,6 +60,9 @@ class _Snapshot(Collector):
             yield self._gauge("leak_flow_cubic_meters_per_second", "Their losses together", flow)
         if (smallest := result.min_detectable_area_mm2) is not None:
             yield self._gauge("min_detectable_area_square_meters", "The smallest leak it would find", smallest / 1e6)
+        if result.reach:
+            yield self._gauge("covered_meters", "Pipe in which it would find a leak", metres_of(result.reach))
+            yield self._gauge("blind_meters", "Pipe in which it would not", metres_of(result.blind_zones))
         if (calibration := result.calibration) is not None:
             yield self._gauge("wave_speed_meters_per_second", "Measured wave speed", calibration.wave_speed_m_s)
             yield self._gauge("steady_head_meters", "Head before the closure", calibration.steady_head_m)

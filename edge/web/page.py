@@ -11,7 +11,9 @@ from edge.config.site import Site
 from edge.web.documents import Json, encode
 
 # The scripts share one scope, in this order.
-VIEWS = ("elements", "format", "chart", "gestures", "labels", "geometry", "network", "traces", "scores", "survey")
+BASICS = ("elements", "format", "chart", "gestures", "labels", "geometry")
+PIPES = ("landmarks", "strokes", "diagram", "viewport", "map", "wall", "network")
+VIEWS = (*BASICS, *PIPES, "windows", "traces", "scores", "survey")
 LIVE = (*VIEWS, "status", "history", "live")
 REPORT = (*VIEWS, "report")
 

@@ -9,5 +9,5 @@ from pipeline.evidence import Analysis
 
 def render_report(site: Site, analysis: Analysis) -> str:
     """An HTML document that needs no other file and no network. Save it as UTF-8."""
-    data = {"site": site_document(site), "survey": survey_document(analysis)}
-    return render_page(site, data, live=False, without_scripts=summarise(analysis.result))
+    data = {"site": site_document(site), "survey": survey_document(site, analysis)}
+    return render_page(site, data, live=False, without_scripts=summarise(analysis.result, site))

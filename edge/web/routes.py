@@ -7,6 +7,8 @@ from functools import cached_property
 
 from aiohttp import web
 
+from edge.errors import InputError
+from edge.geo.geojson import geojson, required_map
 from edge.web import documents, downloads
 from edge.web.metrics import METRICS_TYPE, render_metrics
 from edge.web.page import render_page
@@ -31,6 +33,7 @@ class Routes:
             f"/page/survey/{SEQUENCE}": self._survey,
             f"/surveys/{SEQUENCE}/result.json": self._result,
             f"/surveys/{SEQUENCE}/report.html": self._report,
+            f"/surveys/{SEQUENCE}/map.geojson": self._geojson,
             f"/surveys/{SEQUENCE}/shots.zip": self._shots,
         }
         return [
@@ -78,7 +81,8 @@ class Routes:
 
     def _survey(self, request: web.Request) -> web.Response:
         sequence, analysis = self._analysis(request)
-        return _json({**documents.survey_document(analysis), "shots_kept": self._source.shot_count(sequence)})
+        survey = documents.survey_document(self._source.site, analysis)
+        return _json({**survey, "shots_kept": self._source.shot_count(sequence)})
 
     def _result(self, request: web.Request) -> web.Response:
         sequence, analysis = self._analysis(request)
@@ -89,6 +93,14 @@ class Routes:
         sequence, analysis = self._analysis(request)
         body = render_report(self._source.site, analysis).encode()
         return self._download(body, "text/html; charset=utf-8", sequence, "report.html")
+
+    def _geojson(self, request: web.Request) -> web.Response:
+        sequence, analysis = self._analysis(request)
+        try:
+            body = geojson(required_map(self._source.site), analysis.result).encode()
+        except InputError as error:
+            raise web.HTTPNotFound(text=f"{error}.\n") from None
+        return self._download(body, "application/geo+json", sequence, "map.geojson")
 
     def _shots(self, request: web.Request) -> web.Response:
         sequence = int(request.match_info["sequence"])

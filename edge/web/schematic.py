@@ -1,21 +1,22 @@
-"""Finds a legible drawing for a graph of pipes, since a site file gives no coordinates.
+"""Finds a legible drawing for a graph of pipes, where a site file gives no coordinates.
 
 Nodes are placed by stress majorisation, so that distances on the page follow distances along the pipes.
 """
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
+from edge.config.crs import Point
 from pipeline.arrays import Floats
 from pipeline.model.system import Pipe, PipeSystem
+from pipeline.model.travel import arrival_times
 
-Point: TypeAlias = tuple[float, float]
 Edge: TypeAlias = tuple[int, int, float]
 
 SHORTEST_SHARE = 0.04  # of a line of pipes, so that a stub stays visible
@@ -23,6 +24,7 @@ PAIR_BUDGET = 3e7  # node pairs times iterations: a second or so, whatever the n
 MAX_ITERATIONS = 150
 MAX_STARTS = 8
 PIVOTS = 40
+MOST_DRAWN = 500  # pipes: more cannot be read, and the work grows with their cube
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,15 @@ class Layout:
 
     nodes: dict[str, Point]
     paths: dict[str, tuple[Point, ...]]
+
+
+def near_the_valve(system: PipeSystem) -> PipeSystem:
+    """As much of a system as a diagram can show: the pipes that the wave enters first."""
+    if len(system.pipes) <= MOST_DRAWN:
+        return system
+    arrivals = arrival_times(replace(system, reservoirs={}))
+    ordered = sorted(system.pipes, key=lambda pipe: min(arrivals[pipe.start], arrivals[pipe.end]))
+    return replace(system, pipes=tuple(ordered[:MOST_DRAWN]))
 
 
 def lay_out(system: PipeSystem) -> Layout:

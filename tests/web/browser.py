@@ -57,6 +57,13 @@ class Browser:
     def find(self, selector):
         return self.driver.find_element(By.CSS_SELECTOR, selector)
 
+    def box(self, selector):
+        return self.run("return document.querySelector(arguments[0]).getBoundingClientRect().toJSON()", selector)
+
+    def middle(self, selector, start="x", size="width"):
+        found = self.box(selector)
+        return found[start] + found[size] / 2
+
     def click(self, selector):
         self.wait_for(selector)
         self.until(lambda: self.find(selector).click() or True)

@@ -30,11 +30,11 @@ def test_it_follows_a_first_survey_live_and_asks_only_the_daemon(browser, width)
 
         source.add(make_analysis(SITE, [leak_at("main", 400.2)]))
         source.change(progress=None, alarms=(Alarm("main", 400.2, 20),), health="failure", health_cause="disk full")
-        browser.wait_for("#history", "400.2 m")
-        browser.wait_for(".alarm", "400.2 m")
+        browser.wait_for("#history", "400 m")
+        browser.wait_for(".alarm", "400 m")
         assert "Leak found" in browser.text("#verdict")
         assert "Failure Disk full" in browser.text("#health")
-        assert browser.texts("#plateau .mark") == ["Echo from 400.2 m"]
+        assert browser.texts("#plateau .mark") == ["Echo from 400 m"]
         assert browser.run("return document.documentElement.scrollWidth") <= width
         assert browser.errors() == []
         assert {request.startswith(url) for request in browser.requests()} == {True}
@@ -88,7 +88,7 @@ def test_past_surveys_can_be_listed_chosen_and_downloaded(browser, tmp_path):
     with served(source) as url:
         browser.open(url)
         browser.wait_for("#growth")
-        assert browser.texts("#growth .legend li")[:3] == ["Leak at 400.0 m", "Leak at 1500.0 m", "No leak"]
+        assert browser.texts("#growth .legend li")[:3] == ["Leak at 400 m", "Leak at 1500 m", "No leak"]
         assert "Inconclusive" in browser.text("#verdict")
         assert "Raw shots" not in browser.text("#downloads")
 
@@ -121,7 +121,7 @@ def test_markup_in_names_and_reasons_is_shown_as_text(browser, tmp_path):
             browser.wait_for(last, MARKUP)
             assert browser.text("h1") == MARKUP
             assert browser.driver.title.startswith(MARKUP)
-            assert {sensor, node, f"400.0 m on {pipe}"} <= set(browser.texts("#network text"))
+            assert {sensor, node, f"400 m on {pipe}"} <= set(browser.texts("#network text"))
             assert not browser.texts("b, img, #made, i:not(.lamp)")
             assert browser.run("return document.documentElement.scrollWidth") <= PHONE
             assert browser.errors() == []

@@ -16,44 +16,21 @@ SITE = make_site()
 LEAKING = make_analysis(SITE, [leak_at("main", 400.2)])
 
 
-@pytest.fixture
-def show(browser, tmp_path):
-    def show(site, analysis, width=DESKTOP):
-        path = tmp_path / "report.html"
-        path.write_text(render_report(site, analysis), encoding="utf-8")
-        browser.open(path.as_uri(), width)
-        browser.wait_for("#verdict")
-        assert browser.requests() == [path.as_uri()]
-        assert browser.run("return document.documentElement.scrollWidth") <= width
-        assert browser.errors() == []
-
-    return show
-
-
-def box(browser, selector):
-    return browser.run("return document.querySelector(arguments[0]).getBoundingClientRect().toJSON()", selector)
-
-
-def middle(browser, selector):
-    found = box(browser, selector)
-    return found["x"] + found["width"] / 2
-
-
 @pytest.mark.parametrize("width", [DESKTOP, PHONE])
 def test_a_leak_is_stated_drawn_in_its_place_and_its_echo_is_plain(show, browser, width):
     show(SITE, LEAKING, width)
-    for text in ("Leak found", "400.2 m", "398.7 to 401.7 m", "20.0 mm²", "0.440 L/s"):
+    for text in ("Leak found", "400 m", "398 to 402 m", "1600 m from the valve", "20.0 mm²", "0.440 L/s"):
         assert text in browser.text("#verdict")
-    pipe = box(browser, "#network .drawing .pipe")
-    assert (middle(browser, "#network .drawing .symbol.leak") - pipe["x"]) / pipe["width"] == pytest.approx(
+    pipe = browser.box("#network .drawing .pipe")
+    assert (browser.middle("#network .drawing .symbol.leak") - pipe["x"]) / pipe["width"] == pytest.approx(
         0.2, abs=0.01
     )
-    assert box(browser, "#network .drawing .blind")["width"] / pipe["width"] == pytest.approx(0.02, abs=0.005)
+    assert browser.box("#network .drawing .blind")["width"] / pipe["width"] == pytest.approx(0.02, abs=0.005)
     for chart in ("#plateau", "#difference"):
-        assert box(browser, f"{chart} .drawing .fitted")["height"] > 0.3 * box(browser, f"{chart} .plot")["height"]
-        assert browser.texts(f"{chart} .mark") == ["Echo from 400.2 m"]
-    plot = box(browser, "#scores .plot")
-    assert (middle(browser, "#scores .mark path") - plot["x"]) / plot["width"] == pytest.approx(0.2, abs=0.01)
+        assert browser.box(f"{chart} .drawing .fitted")["height"] > 0.3 * browser.box(f"{chart} .plot")["height"]
+        assert browser.texts(f"{chart} .mark") == ["Echo from 400 m"]
+    plot = browser.box("#scores .plot")
+    assert (browser.middle("#scores .mark path") - plot["x"]) / plot["width"] == pytest.approx(0.2, abs=0.01)
     assert "Needs at least 10 shots" in browser.text("#scores")
 
 
@@ -62,11 +39,11 @@ def test_an_interval_is_rounded_outwards(show, browser):
     assert "399.9 to 400.1 m" in browser.text("#verdict")
 
 
-def test_no_leak_comes_with_what_could_have_been_missed(show, browser):
+def test_no_leak_stored_without_a_reach_comes_with_what_could_have_been_missed(show, browser):
     show(SITE, make_analysis(SITE), PHONE)
     assert "No leak found" in browser.text("#verdict")
     assert "6.2 mm²" in browser.text("#verdict")
-    assert "0.0 to 40.0 m" in browser.text("#network")
+    assert "0 to 40 m" in browser.text("#network")
     assert not browser.texts(".mark, .symbol.leak")
 
 
@@ -82,7 +59,7 @@ def test_an_inconclusive_survey_needs_no_evidence(show, browser):
 def test_a_spoiled_trace_is_still_drawn(show, browser, heads, modelled):
     trace = Trace(sensor="pt1", start_s=0, step_s=0.01, measured_m=heads, intact_m=heads if modelled else None)
     show(SITE, Analysis(inconclusive(SITE).result, Evidence(traces=(trace,))))
-    assert box(browser, "#whole .drawing .line")["width"] > 500
+    assert browser.box("#whole .drawing .line")["width"] > 500
     assert bool(browser.texts("#echo")) == modelled
 
 
@@ -96,8 +73,8 @@ def test_a_network_shows_every_pipe_and_finding_with_labels_apart(show, browser,
     assert len(browser.texts("#network > .drawing .pipe")) == len(pipes)
     for kind in ("reservoir", "valve", "sensor", "leak", "alternative", "feature"):
         assert len(browser.texts(f"#network > .drawing .symbol.{kind}")) == 1
-    assert browser.texts(".close-up h3") == ([] if pipes is SERIES else [f"Pipe {second}", f"Pipe {third}"])
-    assert f"on {second} just as well" in browser.text("#verdict")
+    assert browser.texts(".close-up h3") == ([] if pipes is SERIES else [f"Pipe {third}", f"Pipe {second}"])
+    assert f"6 m on {second}" in browser.text("#verdict .note")
     boxes = browser.run(
         "return [...document.querySelectorAll('.label text')].map((each) => each.getBoundingClientRect())"
     )
@@ -139,14 +116,14 @@ def test_it_prints_on_two_pages(show, browser):
 
 
 def test_without_scripts_it_still_gives_the_verdict():
-    assert "400.2" in render_report(SITE, LEAKING).partition("<noscript>")[2].partition("</noscript>")[0]
+    assert "main at 400 m" in render_report(SITE, LEAKING).partition("<noscript>")[2].partition("</noscript>")[0]
 
 
 def test_long_evidence_is_thinned_without_moving_the_trace_or_losing_a_peak():
     ramp = np.arange(100_001) * 1e-3
     trace = Trace(sensor="pt1", start_s=0, step_s=1e-3, measured_m=ramp.tolist())
     curve = ScoreCurve(method="mfp", pipe="main", position_m=ramp.tolist(), score=(1.0 * (ramp == ramp[777])).tolist())
-    document = survey_document(Analysis(LEAKING.result, Evidence(traces=(trace,), curves=(curve,))))
+    document = survey_document(SITE, Analysis(LEAKING.result, Evidence(traces=(trace,), curves=(curve,))))
     (thin,), (scores,) = document["traces"], document["curves"]
     assert len(thin["measured_m"]) <= MAX_TRACE_POINTS
     assert thin["measured_m"] == pytest.approx(thin["start_s"] + thin["step_s"] * np.arange(len(thin["measured_m"])))

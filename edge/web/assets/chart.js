@@ -110,8 +110,9 @@ function axisShapes(spec, range, [low, high], scale, box) {
 
 function chartPicture(spec, width, readout) {
   const [range, height] = [spec.view.range, Math.round(spec.height * (width < 420 ? 0.85 : 1))];
-  const titleWidth = Math.max(textWidth(spec.yTitle) - MARGIN.left + 4, 0);
-  const box = { left: MARGIN.left, right: width - MARGIN.right, top: MARGIN.top, bottom: height - 36, titleWidth };
+  const { left, right } = spec.margins?.(width) ?? MARGIN;
+  const titleWidth = Math.max(textWidth(spec.yTitle) - left + 4, 0);
+  const box = { left, right: width - right, top: MARGIN.top, bottom: height - 36, titleWidth };
   const [low, high] = valueRange(spec, range);
   const scale = {
     x: (x) => box.left + ((x - range[0]) / (range[1] - range[0])) * (box.right - box.left),
@@ -134,6 +135,7 @@ function chartPicture(spec, width, readout) {
       bands,
       spec.series.map((series) => seriesShapes(series, range, scale)),
     ),
+    spec.shapes?.(scale),
     markShapes(spec.marks ?? [], scale, box),
   );
   addGestures(picture, box, spec.view, (x) => fill(readout, x !== null && spec.readout(x)));
@@ -153,14 +155,15 @@ function legend(entries) {
   return html("ul", { class: "legend" }, entries.filter((each) => each?.label).map(entry));
 }
 
+const seriesSample = ({ style, dots }) =>
+  svg(
+    "g",
+    { class: `series ${style}` },
+    dots ? svg("circle", { r: 3.5 }) : svg("path", { class: "line", d: "M-11 0H11" }),
+  );
+
 function chartFigure(spec) {
-  const sample = ({ style, dots }) =>
-    svg(
-      "g",
-      { class: `series ${style}` },
-      dots ? svg("circle", { r: 3.5 }) : svg("path", { class: "line", d: "M-11 0H11" }),
-    );
-  const key = legend(spec.series.map((series) => ({ label: series.label, sample: sample(series) })));
+  const key = legend(spec.series.map((series) => ({ label: series.label, sample: seriesSample(series) })));
   const toolbar = html(
     "div",
     { class: "toolbar" },

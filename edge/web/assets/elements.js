@@ -32,6 +32,13 @@ const measurer = document.createElement("canvas").getContext("2d");
 measurer.font = `600 12px ${getComputedStyle(document.body).fontFamily}`;
 const textWidth = (text) => measurer.measureText(text).width;
 
+const button = (text, name, click) => html("button", { type: "button", title: name, "aria-label": name, click }, text);
+
+function listen(element, listeners) {
+  for (const [name, listener] of Object.entries(listeners))
+    element.addEventListener(name, listener, { passive: false });
+}
+
 function card(id, title, caption, ...content) {
   const heading = [html("h2", {}, title), caption && html("p", { class: "caption" }, caption)];
   return html("section", { id, class: "card" }, heading, content);

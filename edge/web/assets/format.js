@@ -11,29 +11,27 @@ function fixed(value, decimals) {
 const figures = (value, count = 3) => (value ? fixed(value, count - 1 - Math.floor(Math.log10(Math.abs(value)))) : "0");
 const quantity = (value, unit, count = 3) => `${figures(value, count)}\u00a0${unit}`;
 const counted = (count, noun) => `${count}\u00a0${noun}${count === 1 ? "" : "s"}`;
-const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+const unbroken = (text) => text.replace(/(\d) (?=m\b|mm|km|%)/g, "$1\u00a0");
+const sentence = (text) => unbroken(text.charAt(0).toUpperCase() + text.slice(1));
 const words = (name) => sentence(name.replaceAll("_", " "));
 const shortened = (text, limit = 22) =>
   [...text].length > limit ? `${[...text].slice(0, limit - 1).join("")}…` : text;
 
-const decimalsOn = (pipe) => (PIPES.get(pipe)?.length_m < 500 ? 2 : 1);
-const along = (pipe, position) => fixed(position, decimalsOn(pipe));
-const metres = (pipe, position) => `${along(pipe, position)}\u00a0m`;
-const stretch = (pipe, from, to) => `${along(pipe, from)} to ${metres(pipe, to)}`;
-const onPipe = (pipe) => (PIPES.size === 1 && PIPES.has(pipe) ? "" : ` on ${pipe}`);
-const placeText = (place) => metres(place.pipe, place.position_m) + onPipe(place.pipe);
-const leakText = (leak) => `${placeText(leak)}, ${quantity(leak.area_mm2, "mm²")}`;
-
-// Rounded outwards, so that an interval is never shown narrower than it is.
-function shownInterval({ pipe, position_ci95_m: [low, high] }) {
-  const power = 10 ** decimalsOn(pipe);
-  return [Math.floor(low * power + 1e-6) / power, Math.ceil(high * power - 1e-6) / power];
+// A leak comes with the step that its interval supports. A place with no interval gets three figures.
+function positionText({ pipe, position_m: position, step_m: step }) {
+  if (!step) return `${position < 10 ? fixed(position, 1) : figures(position)}\u00a0m`;
+  const [rounded, end] = [Math.round(position / step) * step, PIPES.get(pipe)?.length_m];
+  return `${fixed(position <= end ? Math.min(rounded, end) : rounded, -Math.round(Math.log10(step)))}\u00a0m`;
 }
+
+const onPipe = (pipe) => (PIPES.size === 1 && PIPES.has(pipe) ? "" : ` on ${pipe}`);
+const placeText = (place) => positionText(place) + onPipe(place.pipe);
+const leakText = (leak) => `${placeText(leak)}, ${quantity(leak.area_mm2, "mm²")}`;
 
 // Several leaks are marked by their numbers, which fit where their places would not.
 function markText(place, leaks, prefix = "") {
   const number = leaks.findIndex((leak) => leak.pipe === place.pipe && leak.position_m === place.position_m) + 1;
-  if (leaks.length < 2 || !number) return prefix + shortened(placeText(place));
+  if (leaks.length < 2 || !number) return prefix + shortened(placeText(leaks[number - 1] ?? place));
   return leaks.length === 2 ? `Leak ${number}` : String(number);
 }
 

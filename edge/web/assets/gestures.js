@@ -21,8 +21,6 @@ function zoomView(home, limits = home, narrowest = (limits[1] - limits[0]) / 200
 }
 
 function zoomButtons(view) {
-  const button = (text, name, click) =>
-    html("button", { type: "button", title: name, "aria-label": name, click }, text);
   return html(
     "div",
     { class: "buttons" },
@@ -33,6 +31,8 @@ function zoomButtons(view) {
     button("Reset", "Reset zoom", view.reset),
   );
 }
+
+const wheelZoom = (event) => Math.exp(-clamp(event.deltaY, -40, 40) / 100);
 
 // Dragging sideways, by mouse or finger, picks a stretch. The wheel zooms only with Ctrl, so the page still scrolls.
 function addGestures(picture, box, view, hover) {
@@ -45,7 +45,7 @@ function addGestures(picture, box, view, hover) {
     cursor.setAttribute("width", 0);
     hover(null);
   };
-  const listeners = {
+  listen(picture, {
     pointerdown(event) {
       if (event.button !== 0) return;
       anchor = pixel(event);
@@ -65,13 +65,11 @@ function addGestures(picture, box, view, hover) {
     wheel(event) {
       if (!event.ctrlKey) return;
       event.preventDefault();
-      view.zoom(Math.exp(-clamp(event.deltaY, -40, 40) / 100), value(pixel(event)));
+      view.zoom(wheelZoom(event), value(pixel(event)));
     },
     pointercancel: leave,
     pointerleave: leave,
     dblclick: view.reset,
-  };
-  for (const [name, listener] of Object.entries(listeners))
-    picture.addEventListener(name, listener, { passive: false });
+  });
   picture.append(cursor);
 }

@@ -82,7 +82,9 @@ function historyRow(row, shown, baseline) {
   const smallest = row.min_detectable_area_mm2;
   const finding = {
     leak: row.leaks.map(leakText).join("; "),
-    no_leak: smallest !== null && `Sensitive to ${quantity(smallest, "mm²", 2)}`,
+    no_leak: row.covered
+      ? `Covers ${row.covered}`
+      : smallest !== null && `Sensitive to ${quantity(smallest, "mm²", 2)}`,
     inconclusive: sentence(row.reason ?? ""),
   };
   return html(

@@ -1,6 +1,7 @@
 // Puts each label of a drawing in the clearest place beside its point. An optional one is dropped if none is clear.
 
 const LINE_PX = 15;
+const CELL_PX = 40;
 const SIDES = { below: [0, 1], above: [0, -1], right: [1, 0], left: [-1, 0] };
 const CORNERS = [
   [0.7, -0.7],
@@ -10,7 +11,15 @@ const CORNERS = [
 ];
 
 function labeller(width, height) {
-  const taken = [];
+  const taken = new Map(); // by the cells of a grid, so that a label is tried against its neighbours alone
+  const cells = (low, high) => multiples(1, Math.floor(low / CELL_PX), Math.floor(high / CELL_PX));
+  const cellsOf = (box) =>
+    cells(box.left, box.right).flatMap((x) => cells(box.top, box.bottom).map((y) => x * 1e4 + y));
+  const near = (box) => [...new Set(cellsOf(box).flatMap((cell) => taken.get(cell) ?? []))];
+  const take = (box, weight) => {
+    const entry = { ...box, weight };
+    for (const cell of cellsOf(box)) (taken.get(cell) ?? taken.set(cell, []).get(cell)).push(entry);
+  };
   const shared = (a, b, low, high) => Math.max(Math.min(a[high], b[high]) - Math.max(a[low], b[low]), 0);
   const overlap = (a, b) => shared(a, b, "left", "right") * shared(a, b, "top", "bottom");
   const around = ([x, y], across, up) => ({ left: x - across, right: x + across, top: y - up, bottom: y + up });
@@ -24,13 +33,13 @@ function labeller(width, height) {
         const x = clamp(point[0] + dx * distance + Math.sign(dx) * across, across, width - across);
         const y = clamp(point[1] + dy * distance + Math.sign(dy) * up, up, height - up);
         const box = around([x, y], across, up);
-        const covered = taken.reduce((sum, other) => sum + overlap(box, other) * other.weight, 0);
+        const covered = near(box).reduce((sum, other) => sum + overlap(box, other) * other.weight, 0);
         return { x, y, box, distance, cost: covered + (distance - gap) * 2 };
       }),
     );
     const best = choices.reduce((a, b) => (b.cost < a.cost ? b : a));
     if (optional && best.cost > 4) return null;
-    taken.push({ ...best.box, weight: 5 });
+    take(best.box, 5);
     const edge = [clamp(point[0], best.box.left, best.box.right), clamp(point[1], best.box.top, best.box.bottom)];
     const text = (line, index) =>
       svg("text", { x: best.x, y: best.box.top + LINE_PX * index + 11.5, "text-anchor": "middle" }, line);
@@ -39,5 +48,5 @@ function labeller(width, height) {
     return svg("g", { class: `label ${style}` }, leader, !optional && backing, lines.map(text));
   }
 
-  return { place, keepClear: (point, radius, weight = 5) => taken.push({ ...around(point, radius, radius), weight }) };
+  return { place, keepClear: (point, radius, weight = 5) => take(around(point, radius, radius), weight) };
 }

@@ -54,7 +54,12 @@ function showState(live, lost = false) {
 const chosenSequence = () => (/^#\d{1,15}$/.test(location.hash) ? Number(location.hash.slice(1)) : page.live.latest);
 
 function surveyDownloads({ result, shots_kept: kept }) {
-  const links = [["report.html", "Report"], ["result.json", "JSON"], kept > 0 && ["shots.zip", "Raw shots"]];
+  const links = [
+    ["report.html", "Report"],
+    ["result.json", "JSON"],
+    SITE.mapped && ["map.geojson", "GeoJSON"],
+    kept > 0 && ["shots.zip", "Raw shots"],
+  ];
   return html(
     "div",
     { id: "downloads", class: "buttons" },
@@ -85,7 +90,7 @@ async function loadSurvey() {
   const { survey } = page;
   show("verdict", [sequence, latest], () => [
     past,
-    survey ? verdictCard(survey.result, surveyDownloads(survey)) : absentSurvey(sequence),
+    survey ? verdictCard(survey, surveyDownloads(survey)) : absentSurvey(sequence),
   ]);
   show("evidence", key, () => (survey ? evidenceCards(survey) : networkCard(null)));
 }

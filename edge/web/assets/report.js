@@ -2,5 +2,5 @@
 
 describeSite("Leak survey report");
 fill(document.getElementById("corner"), "Leak survey report");
-fill(document.querySelector("main"), verdictCard(DATA.survey.result), evidenceCards(DATA.survey));
+fill(document.querySelector("main"), verdictCard(DATA.survey), evidenceCards(DATA.survey));
 paintDrawings();

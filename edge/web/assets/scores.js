@@ -13,18 +13,18 @@ const METHODS = {
   sequential: "Sequential",
 };
 
-function pipeAxis() {
+function pipeAxis(pipes) {
   const starts = [0];
-  for (const pipe of SITE.pipes) starts.push(starts.at(-1) + pipe.length_m);
-  const offsets = new Map(SITE.pipes.map((pipe, index) => [pipe.id, starts[index]]));
+  for (const pipe of pipes) starts.push(starts.at(-1) + pipe.length_m);
+  const offsets = new Map(pipes.map((pipe, index) => [pipe.id, starts[index]]));
   const ticks = (low, high, count) =>
-    SITE.pipes.flatMap((pipe, index) => {
+    pipes.flatMap((pipe, index) => {
       const [start, end] = [starts[index], starts[index + 1]];
       const [from, to] = [Math.max(start, low), Math.min(end, high)];
       const share = (count * (to - from)) / (high - low);
       if (share < 0.2) return [];
       const clearance = (0.4 * (high - low)) / count;
-      const numbers = share < 2 && PIPES.size > 1 ? [] : numberTicks(from - start, to - start, share);
+      const numbers = share < 2 && pipes.length > 1 ? [] : numberTicks(from - start, to - start, share);
       const name = shortened(pipe.id);
       return [
         ...numbers
@@ -35,10 +35,11 @@ function pipeAxis() {
       ].filter(present);
     });
   const place = (x) => {
-    const index = clamp(firstAtOrAfter(starts, x) - 1, 0, PIPES.size - 1);
-    return { pipe: SITE.pipes[index].id, position_m: x - starts[index] };
+    const index = clamp(firstAtOrAfter(starts, x) - 1, 0, pipes.length - 1);
+    return { pipe: pipes[index].id, position_m: x - starts[index] };
   };
-  return { total: starts.at(-1), at: (pipe, position) => offsets.get(pipe) + position, ticks, place };
+  const at = (pipe, position) => offsets.get(pipe) + position;
+  return { total: starts.at(-1), has: (pipe) => offsets.has(pipe), at, ticks, place };
 }
 
 function scoreChart(name, style, curves, result, axis, view) {
@@ -47,7 +48,7 @@ function scoreChart(name, style, curves, result, axis, view) {
     [...curve.position_m, curve.position_m.at(-1)].map((at) => axis.at(curve.pipe, at)),
   );
   const y = ordered.flatMap((curve) => [...curve.score, null]);
-  const known = (place) => PIPES.has(place.pipe);
+  const known = (place) => axis.has(place.pipe);
   return chart({
     description: `The score of ${name} along the pipe`,
     series: [{ x, y, style }],
@@ -67,15 +68,24 @@ function scoreChart(name, style, curves, result, axis, view) {
   });
 }
 
+// In a town most pipes lie beyond the survey's reach, and would crowd the others off the axis.
+function unseenPipes({ reach, blind_zones: zones, leaks }) {
+  const seen = new Set([...reach, ...suspects({ leaks })].map((each) => each.pipe));
+  return new Set(reach.length ? zones.map((zone) => zone.pipe).filter((pipe) => !seen.has(pipe)) : []);
+}
+
 function scoresCard({ result, curves }) {
   const names = [...new Set([...Object.keys(result.methods), ...curves.map((curve) => curve.method)])];
   if (!names.length) return null;
-  const axis = pipeAxis();
+  const [scored, blindOnly] = [new Set(curves.map((curve) => curve.pipe)), unseenPipes(result)];
+  const axis = pipeAxis(SITE.pipes.filter((pipe) => scored.has(pipe.id) && !blindOnly.has(pipe.id)));
   const view = zoomView([0, axis.total], [0, axis.total], axis.total / 2000 / PIPES.size);
   const row = (method) => {
     const [name, finding] = [METHODS[method] ?? method, result.methods[method]];
-    const own = curves.filter((curve) => curve.method === method && PIPES.has(curve.pipe));
-    const found = finding?.leaks.map(leakText).join("; ") || (finding && !finding.note && "No leak");
+    const own = curves.filter((curve) => curve.method === method && axis.has(curve.pipe));
+    const found =
+      finding?.leaks.map((leak) => leakText({ ...leak, step_m: 0.1 })).join("; ") ||
+      (finding && !finding.note && "No leak");
     const said = [found, finding?.note && sentence(finding.note)].filter(present).join(". ");
     const style = (finding ?? result).leaks.length ? "score" : "quiet";
     const heading = html("figcaption", {}, html("h3", {}, name), html("span", {}, said));

@@ -22,36 +22,61 @@ function verdictHeading(verdict, title, detail) {
   );
 }
 
+const directions = ({ way }) =>
+  [way.from_ends, way.from_valve, ...way.coordinates].filter(present).map((line) => html("span", {}, unbroken(line)));
+
 function leakFacts(leak, index, leaks) {
-  const [pipe, area] = [PIPES.get(leak.pipe), leak.area_ci95_mm2];
-  const [low, high] = shownInterval(leak);
-  const others = leak.alternatives.map(placeText).join(" or ");
+  const [pipe, area, slit] = [PIPES.get(leak.pipe), leak.area_ci95_mm2, leak.flow_if_slit_l_s];
+  const other = (place) => {
+    const interval = place.way.interval && ` (${place.way.interval})`;
+    return html("li", { class: "directions" }, html("strong", {}, placeText(place), interval), directions(place));
+  };
   return html(
     "div",
     { class: "finding" },
     facts([
       [
         leaks.length > 1 ? `Leak ${index + 1}` : "Position",
-        metres(leak.pipe, leak.position_m),
+        leak.way.position,
         `on ${leak.pipe}${pipe ? `, from ${pipe.from}` : ""}`,
       ],
-      ["95 % interval", stretch(leak.pipe, low, high), `${metres(leak.pipe, high - low)} of pipe`],
+      ["95 % interval", leak.way.interval],
       ["Effective area", quantity(leak.area_mm2, "mm²"), area && `${figures(area[0])} to ${quantity(area[1], "mm²")}`],
-      ["Loss", quantity(leak.flow_l_s, "L/s"), `${quantity(leak.flow_l_s * 86.4, "m³")} a day`],
+      [
+        "Loss, if a fixed opening",
+        quantity(leak.flow_l_s, "L/s"),
+        [
+          `${quantity(leak.flow_l_s * 86.4, "m³")} a day`,
+          slit !== null && `; ${quantity(slit, "L/s")} if a slit that opens with pressure`,
+        ],
+      ],
     ]),
+    html("p", { class: "directions" }, directions(leak)),
     leak.span &&
       html("p", { class: "note" }, "Leaks too close to separate: the interval covers them, and the area is their sum."),
-    others &&
+    leak.alternatives.length > 0 &&
       html(
-        "p",
+        "div",
         { class: "note" },
-        `The recording fits a leak at ${others} just as well. Confirm the place before digging.`,
+        "The recording fits a leak elsewhere just as well. Confirm the place before digging.",
+        html("ul", { class: "reasons" }, leak.alternatives.map(other)),
       ),
   );
 }
 
-function verdictCard(result, ...extras) {
-  const { verdict, leaks, shots, min_detectable_area_mm2: smallest } = result;
+function coverageStatement({ result, said }) {
+  const seen = said.sensitivity && `${sentence(said.sensitivity)}, 9 times in 10.`;
+  if (result.verdict === "no_leak") {
+    const covered = said.covered && html("strong", {}, unbroken(`This covers ${said.covered}. `));
+    return seen && html("p", { class: "statement" }, covered, seen);
+  }
+  return (
+    said.covered && html("p", { class: "footnote coverage" }, unbroken(`The survey covers ${said.covered}. ${seen}`))
+  );
+}
+
+function verdictCard({ result, said }, ...extras) {
+  const { verdict, leaks, shots } = result;
   const titles = {
     leak: leaks.length > 1 ? `${leaks.length} leaks found` : "Leak found",
     no_leak: "No leak found",
@@ -61,12 +86,8 @@ function verdictCard(result, ...extras) {
     result.sequence !== null && `Survey ${result.sequence}`,
     timeText(result.time),
     `${counted(shots.used, "shot")} used${shots.rejected ? `, ${shots.rejected} rejected` : ""}`,
-    result.baseline_used && "compared with the baseline",
+    said.baseline && `compared with ${said.baseline}`,
   ];
-  const reach =
-    verdict === "no_leak" &&
-    smallest !== null &&
-    `A leak of ${quantity(smallest, "mm²", 2)} or more would be found 9 times in 10, outside the blind zones.`;
   return html(
     "section",
     { id: "verdict", class: `card ${verdict}` },
@@ -76,16 +97,16 @@ function verdictCard(result, ...extras) {
       verdictHeading(verdict, titles[verdict], detail.filter(present).join(" · ")),
       extras,
     ),
-    [result.reason, reach].filter(present).map((text) => html("p", { class: "statement" }, sentence(text))),
+    result.reason && html("p", { class: "statement" }, sentence(result.reason)),
     leaks.map(leakFacts),
-    result.features.map((feature) =>
-      html("p", { class: "note" }, `${words(feature.kind)} at ${placeText(feature)}: an echo that is no leak.`),
-    ),
+    coverageStatement({ result, said }),
+    said.features.map((feature) => html("p", { class: "note" }, `${sentence(feature)}: an echo that is no leak.`)),
+    wornStretches(result).length > 0 && html("p", { class: "note" }, unbroken(`Slow wall, ${said.wall}.`)),
     result.warnings.map((warning) => html("p", { class: "note" }, sentence(warning))),
   );
 }
 
-function conditionsCard({ calibration, shots, min_detectable_area_mm2: smallest, resolution_m: resolution }) {
+function conditionsCard({ calibration, shots, resolution_m: resolution }) {
   const entries = [
     ...(calibration
       ? [
@@ -98,7 +119,6 @@ function conditionsCard({ calibration, shots, min_detectable_area_mm2: smallest,
           ["Misfit, RMS", quantity(calibration.misfit_m * 1000, "mm", 2)],
         ]
       : []),
-    smallest !== null && ["Smallest detectable leak", quantity(smallest, "mm²", 2)],
     resolution !== null && ["Resolution", quantity(resolution, "m", 2)],
   ].filter(present);
   if (!entries.length && !shots.reasons.length) return null;
@@ -114,7 +134,7 @@ function conditionsCard({ calibration, shots, min_detectable_area_mm2: smallest,
 }
 
 const evidenceCards = (survey) => [
-  networkCard(survey.result),
+  networkCard(survey),
   traceCards(survey),
   scoresCard(survey),
   conditionsCard(survey.result),
