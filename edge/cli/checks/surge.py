@@ -1,0 +1,47 @@
+"""The surge of the test as written, and whether the interlocks would allow it."""
+
+from daq.plan import ShotPlan
+from edge.cli.checks.headroom import sensor_ranges
+from edge.cli.checks.lines import show
+from edge.cli.checks.trial import Trial
+from edge.config import Site
+from edge.errors import InputError
+from edge.hardware.limits import interlocks_for
+from pipeline.model.envelope import SurgeEnvelope
+from pipeline.model.system import VAPOUR_HEAD
+
+
+def show_surge(site: Site, plan: ShotPlan, trial: Trial) -> None:
+    try:
+        surge = trial.surge
+    except (ValueError, ArithmeticError) as error:
+        raise InputError(f"the surge cannot be predicted: {error}") from None
+    show("Surge", f"a front of about {plan.rise:.1f} m; at worst, the head could reach")
+    for label, head, (pipe, position), key in (
+        ("  highest", surge.highest, surge.highest_at, "max_head_m"),
+        ("  lowest", surge.lowest, surge.lowest_at, "min_head_m"),
+    ):
+        limit = getattr(site.safety, key)
+        against = f"{key} is not set" if limit is None else f"{key} = {limit:g}"
+        show(label, f"{head:.1f} m, at {position:.0f} m on {pipe} ({against})")
+    show("Shots", _permission(site, surge))
+    if surge.lowest < 0:
+        show("Warning", "the head could fall below atmospheric, where a main draws in dirt")
+    heads = trial.measured_head or plan.resting_heads
+    for sensor, resting, (low, high) in zip(site.sensor, heads, sensor_ranges(site), strict=True):
+        if resting + surge.rise > high or resting - surge.rise < low:
+            clips = f"sensor {sensor.id} shows {low:.0f} to {high:.0f} m; a surge that clips it latches a fault"
+            show("Warning", clips)
+
+
+def _permission(site: Site, surge: SurgeEnvelope) -> str:
+    interlocks = interlocks_for(site)
+    if breach := interlocks.limits.breach(surge.lowest, surge.highest):
+        return f"REFUSED: the surge could reach {breach}"
+    if refusal := interlocks.refusal(site.survey.most_shots):
+        return f"REFUSED just now: {refusal}"
+    if surge.lowest <= VAPOUR_HEAD:
+        return "DANGEROUS: the water could boil, and a real valve would be refused"
+    if site.safety.min_head_m is None or site.safety.max_head_m is None:
+        return "simulated only: a real valve needs both limits in [safety]"
+    return "allowed: the surge stays within the limits"
