@@ -104,6 +104,10 @@ def _solve(lines: list[str], name: str) -> dict[str, Any]:
             command = [sys.executable, "-P", engine.__file__]
             done = subprocess.run(command, cwd=folder, capture_output=True, timeout=LONGEST_SOLVE, check=True)
             solved: dict[str, Any] = json.loads(done.stdout, parse_constant=_not_finite)
+        except subprocess.TimeoutExpired:
+            raise InputError(
+                f"{name}: EPANET's engine passed the limit of {LONGEST_SOLVE} s; export one pressure zone of the model"
+            ) from None
         except (subprocess.SubprocessError, ValueError):
             raise InputError(f"{name}: EPANET's engine cannot solve this model; check that it runs in EPANET") from None
         if solved["code"] >= engine.FIRST_ERROR:
