@@ -72,7 +72,7 @@ def test_advice_that_is_followed_is_allowed_and_covers_what_was_promised(check, 
 
 
 def test_without_limits_the_head_is_kept_above_atmospheric(check):
-    printed = check(flow=14, limits="")
+    printed = check(flow=17, limits="")
     assert "below atmospheric" in finding(printed, "Warning")
     assert "atmospheric" not in check(flow=advised(printed)["flow_l_s"], limits="").partition("Sample rate")[0]
 
