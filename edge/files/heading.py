@@ -91,7 +91,8 @@ class Heading:
 def _endings(words: list[str]) -> list[str]:
     if (ratio := "/".join(words[-2:])) in _RATIOS:
         return [ratio]
-    return ["".join(words[-2:])] * (len(words) > 2) + words[-1:]
+    prefixed = words[:1] in (["k"], ["m"])  # as in "k Pa"; any other first word is the quantity's name
+    return ["".join(words[-2:])] * (len(words) > 2 or prefixed) + words[-1:]
 
 
 def _inner_unit(words: list[str]) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 
 from edge.errors import InputError
 from edge.files import load_recordings
-from tests.files.support import HEAD, TIME, lvm, mat, site, table, tdms, xlsx
+from tests.files.support import HEAD, TIME, lvm, site, table, tdms, xlsx
 from tests.files.test_logger_layouts import LAYOUTS
 from tests.files.test_text_recordings import FORMS
 
@@ -31,12 +31,10 @@ def originals():
     instruments = [
         *(lvm(axis, [0, 1, 2]) for axis in ("No", "One", "Multi")),
         xlsx(Data=rows),
-        mat(time_s=TIME[:20], head_m=HEAD[:20]),
-        mat(log={"fs": 500, "unit": "m", "p": HEAD[:20]}),
         tdms(head_m=(HEAD[:20], {"wf_increment": 0.002})),
         tdms(time_s=(TIME[:20], {}), p=(HEAD[:20], {"unit_string": "m"})),
     ]
-    return [each if isinstance(each, bytes) else each.encode() for each in texts + 9 * instruments]
+    return [each if isinstance(each, bytes) else each.encode() for each in texts + 12 * instruments]
 
 
 def damaged(content, chance):

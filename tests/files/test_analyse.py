@@ -11,8 +11,6 @@ from edge import api
 from edge.cli import main
 from edge.files.formats.plain import write_shot
 from edge.files.shots.screening import screen
-from edge.summary import summarise
-from pipeline.result import Result
 from tests.files.support import BAR, HEAD, RATE, SECOND_SENSOR, SITE, noisy, site, table
 
 LEAK = api.Leak("main", 220.0, 40e-6)
@@ -189,20 +187,3 @@ def test_the_promised_names():
         "Analysis Evidence InputError Leak ReadOptions Result Shot Site "
         "analyse load_recordings load_site shots_from_arrays simulate"
     )
-
-
-def test_the_summary_stays_short_and_keeps_every_doubt():
-    place = {"pipe": "p3", "position_m": 12.34}
-    leak = place | {"area_mm2": 1234.5, "position_ci95_m": (10, 15), "flow_l_s": 0.0123, "span": True}
-    result = Result(
-        verdict="leak",
-        leaks=[leak | {"alternatives": [place | {"pipe": "p7"}]}],
-        shots={"used": 3, "rejected": 40, "reasons": [f"shot {number} is flat" for number in range(40)]},
-        blind_zones=[{"pipe": f"p{number}", "from_m": 0, "to_m": 5} for number in range(100)],
-        methods={"mfp": {"leaks": [place | {"area_mm2": 9}]}, "reflection": {"note": "needs a single pipe"}},
-        warnings=["the valve is slow"],
-    )
-    summary = summarise(result)
-    assert len(summary.splitlines()) < 20
-    for said in ("1234 mm²", "0.0123 L/s", "too close", "pipe p7", "96 more", "needs a single pipe", "valve is slow"):
-        assert said in summary

@@ -85,6 +85,11 @@ LAYOUTS = {
     "rate given as a time": "Sample rate: 2 ms\n" + table("head_m", "{h}"),
     "numbered channels": table("x-axis,1\nsecond,bar", BARS),
     "calibration above": "0,0\n5,10\n" + table("time_s,p_bar", BARS),
+    "a decimal mark for each column": table(
+        "time_s\tp_bar", lambda t, h: f"{t:.3f}\t" + f"{h / BAR:.5f}".replace(".", ",")
+    ),
+    "a prefix apart": table("time_s,K Pa", lambda t, h: f"{t},{h * 9.81}"),
+    "whole seconds and a rate": "Rate: 500 Hz\n" + dated("Time,p_bar", "%H:%M:%S,{bar}"),
     "separator hint": "sep=;\n" + table("time_s;head_m", "{t};{h}"),
     "days from a spreadsheet": table("Date,head_m", lambda t, h: f"{46085.5 + t / 86400:.11f},{h}"),
     "unix seconds": table("time,head_m", lambda t, h: f"{1_800_000_000 + t:.3f},{h}"),

@@ -102,10 +102,11 @@ def test_matlab_4_has_no_mark_but_its_extension(tmp_path):
     [
         (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(600), "-v7"),
         (WORKSPACES["vectors"][:5000], "cannot be read"),
+        (WORKSPACES["vectors"].replace(b"time_s\0\0\x09\0", b"time_s\0\0\0\0"), "cannot be read"),  # crashes scipy
         (mat(gain=2.0), "no vector of samples"),
         (mat(time_s=TIME, head_m=HEAD[1:]), "differ in length"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_a_workspace_that_cannot_be_read_says_why(tmp_path, content, message):
     with pytest.raises(InputError, match=message):

@@ -42,6 +42,7 @@ def test_one_closure_as_each_logger_writes_it(shared, name):
         ("one-pump.csv", "pre1", "MPa", 6548, 10, 1.81 * BAR),
         ("three-pumps.csv", "pre2", "MPa", 6383, 10, 5.58 * BAR),
         ("rig-background.mat", "PT1", "m", 30001, 100, 5.882235),
+        ("rig-background.mat", "PT5", "bar", 30001, 100, 1.980746 * BAR),
     ],
 )
 def test_measured_records_without_a_closure_stay_whole(shared, name, column, unit, count, rate, first):

@@ -81,6 +81,12 @@ def test_the_rate_may_come_from_the_file_or_the_flag(tmp_path, kind):
         assert "at the stated 500 Hz" in shot.notes[0]
 
 
+def test_whole_seconds_must_turn_twice_and_agree_with_the_stated_rate():
+    seconds = np.floor(np.arange(2000) / 500 + 0.3)
+    assert "too coarse" in timing_of(seconds[:700], str).defect
+    assert "500 Hz and not 512 Hz" in timing_of(seconds, str, 512).defect
+
+
 def test_a_coerced_rate_is_kept():
     assert timing_of(rounded(1e5 / 62, 6, 0.0), str).rate == pytest.approx(1612.903, abs=1e-3)
 

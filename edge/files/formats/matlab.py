@@ -1,25 +1,26 @@
 """MATLAB workspaces up to version 7. Each vector, or column of a matrix, is a column; scalars and text are settings."""
 
-import math
+import pickle
 import re
-import warnings
+import subprocess
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
-from scipy.io import matlab
 
 from edge.errors import InputError
+from edge.files.formats import matlab_worker
 from edge.files.heading import Heading, words_of
 from edge.files.options import MOST_SAMPLES, check_sample_count
 from edge.files.runs import are_runs
 from edge.files.source import Samples, Source, Statements
 from edge.files.tables.preamble import read_preamble
-from edge.text import quoted
 
 FEWEST_SAMPLES = 10  # shorter vectors are settings
 MOST_COLUMNS = 1000
+MOST_VALUES = 4 * MOST_SAMPLES  # all are unpacked, whichever are wanted
 DEEPEST = 8
 
 Variables = dict[str, Any]
@@ -38,21 +39,12 @@ def matlab_sources(file: BinaryIO, name: str) -> list[Source]:
     return [_source(shared | run, name, title) for title, run in runs.items()] or [_source(variables, name, "")]
 
 
-def _load(file: Any, name: str) -> Variables:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            if matlab.matfile_version(file)[0] == 2:
-                raise InputError(
-                    f"{name}: this is a MATLAB 7.3 file; load it, and save it again with save(NAME, '-v7')"
-                )
-            count = sum(math.prod(shape) for _, shape, _ in matlab.whosmat(file))
-            if count > 4 * MOST_SAMPLES:  # all of it is unpacked, whichever columns are wanted
-                check_sample_count(count, name)
-            variables = matlab.loadmat(file, simplify_cells=True)
-    except InputError:
-        raise
-    except Exception as error:  # scipy raises many kinds on a damaged file
-        raise InputError(f"{name}: the MATLAB file cannot be read ({quoted(str(error))}); save it again") from None
+def _load(file: BinaryIO, name: str) -> Variables:
+    command = [sys.executable, "-P", matlab_worker.__file__, str(MOST_VALUES)]
+    done = subprocess.run(command, stdin=file, capture_output=True, check=False)
+    variables = "the MATLAB file cannot be read; save it again" if done.returncode else pickle.loads(done.stdout)
+    if isinstance(variables, str):
+        raise InputError(f"{name}: {variables}")
     return {title: value for title, value in variables.items() if not title.startswith("__")}
 
 

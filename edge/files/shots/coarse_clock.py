@@ -18,6 +18,12 @@ CLOCK_DRIFT = 3e-4  # between a computer's crystal and a converter's, with room 
 SIGMAS = 5.0
 LARGEST_UNSEEN = 0.02  # s
 
+TOO_COARSE = "the time stamps are too coarse to show a gap; if there is none, pass --time-column none and --rate HZ"
+
+
+def wrong_rate(found: float, stated: float) -> str:
+    return f"the time stamps give {found:.5g} Hz and not {stated:.5g} Hz: samples were lost, or the rate is wrong"
+
 
 def lost_samples(time: Floats, rate: float, place: Callable[[int], str]) -> str | None:
     """Why the stamps do not fit even sampling at `rate`, if they do not."""
@@ -25,14 +31,13 @@ def lost_samples(time: Floats, rate: float, place: Callable[[int], str]) -> str 
     jumps = steps[steps > 0.5 / rate]
     period = max(1.5 * float(np.median(jumps)) if len(jumps) else np.inf, SHORTEST_BLOCK)
     count = int(len(time) / max(period * rate, FEWEST_IN_A_BLOCK))
-    too_coarse = "the time stamps are too uneven to show a gap; if there is none, pass --time-column none and --rate HZ"
     if count < FEWEST_BLOCKS:
-        return too_coarse
+        return TOO_COARSE
     blocks, block = np.array_split(lateness, count), len(time) // count
     # The least delay is steadiest for a clock that ticks or a computer that lags, and the mean for plain jitter.
     levels, other = sorted((np.array([level(each) for each in blocks]) for level in (np.min, np.mean)), key=_scatter)
     if SIGMAS * (scatter := _scatter(levels)) > LARGEST_UNSEEN + 1 / rate:
-        return too_coarse
+        return TOO_COARSE
     (shifts, noise, sharpness), (other_shifts, other_noise, _) = _shifts(levels), _shifts(other)
     found = np.abs(shifts) > np.maximum(LEAST_SHIFT / rate, noise)
     # A clock whose tick is a whole number of steps shifts the least delay by one now and then, but not the mean.
@@ -42,10 +47,7 @@ def lost_samples(time: Floats, rate: float, place: Callable[[int], str]) -> str 
     drift = min(_drift(levels), _drift(other)) - CLOCK_DRIFT * len(time) / rate
     drifts = drift > max(LEAST_SHIFT / rate, SIGMAS * scatter * np.sqrt(6 / len(levels)))
     if drifts and abs(shift) < 0.7 * drift:
-        return (
-            f"the time stamps give {(len(time) - 1) / (time[-1] - time[0]):.5g} Hz and not {rate:.5g} Hz: "
-            "samples were lost, or the rate is wrong"
-        )
+        return wrong_rate((len(time) - 1) / (time[-1] - time[0]), rate)
     if shift > 0:
         first = max(edge - 2 * block, 0)
         row = first + int(steps[first : edge + 2 * block].argmax()) + 1 if shift > np.median(jumps) else edge

@@ -11,7 +11,6 @@ SHORTEST_LEAD_IN = 0.1  # s
 SPIKE_TIME = 0.1  # s; a standpipe's spike, or a splash of interference, is over sooner
 CALM = 0.25  # of the surge, peak to peak
 SMALLEST = 0.05  # of the nominal surge
-LONGEST_PROBE = 200_000
 
 
 @dataclass(frozen=True)
@@ -44,11 +43,12 @@ def outline_of(head: Floats, rate: float, closure_time: float, surge: float) -> 
         levels = levels[np.maximum.accumulate(np.where(known, np.arange(len(known)), known.argmax()))]
     else:
         levels = np.zeros(len(levels))
+    # A coarse converter or a held value often stands still, which says nothing of the noise.
     changes = np.abs(np.diff(levels))
-    noise = float(np.quantile(changes, 0.25)) / 0.32 if len(changes) else 0.0
-    # A coarse converter or a held value stands still for most of the time, and its least steps are then the noise.
-    if not noise and len(moves := changes[changes > 0]) > 20:
-        noise = min(float(np.quantile(moves, 0.1)) / 2, SMALLEST * surge)
+    moves = changes[changes > 0]
+    noise = float(np.quantile(moves, 0.25)) / 0.32 if len(moves) else 0.0
+    if len(moves) < 0.75 * len(changes):  # in a record without noise, the only moves are the surge's own
+        noise = min(noise, SMALLEST * surge)
     return Outline(levels, block, rate / block, int(np.ceil(2 * closure_time * rate / block)) + 1, noise)
 
 

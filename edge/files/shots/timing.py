@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.files.shots.coarse_clock import lost_samples
+from edge.files.shots.coarse_clock import TOO_COARSE, lost_samples, wrong_rate
 from pipeline.arrays import Floats
 
 JITTER = 0.25  # of a step, peak to peak, beyond the rounding
@@ -53,22 +53,27 @@ def likely_steps(time: Floats) -> list[float]:
 def timing_of(time: Floats, place: Callable[[int], str], stated_rate: float | None = None) -> Timing:
     """`time` is in seconds. A clock too coarse for the samples is passed over, but must still show no gap."""
     timing, steps = _by_stamps(time, place), np.diff(time)
-    if not np.isfinite(time).all() or not time[-1] > time[0]:
+    if not np.isfinite(time).all() or not time[-1] > time[0] or not (likely := likely_steps(time)):
         return timing
-    repeats, rate = np.mean(steps == 0), timing.rate
+    mean_step = likely[-1]
+    repeats, rate = np.mean(steps < JITTER / 5 * mean_step), timing.rate
     if timing.defect:
         # Without a stated rate, only stamps that keep repeating show that the clock is at fault and not the sampling.
-        rate = stated_rate or 1 / likely_steps(time)[-1]
+        rate = stated_rate or 1 / mean_step
         if np.mean(np.abs(steps * rate - 1) > JITTER / 2) < OFTEN or not (stated_rate or repeats > 10 * OFTEN):
             return timing
         if not stated_rate:
-            step, residual = _fit(time - time[0], 1 / rate, 0.0)
+            step, residual = _fit(time - time[0], mean_step, 0.0)
             rate = _round_rate(1 / step, float(np.std(residual)) / 2 / (time[-1] - time[0]))
         if defect := lost_samples(time, rate, place):
-            return Timing(rate, defect)
+            return timing if defect == TOO_COARSE and not stated_rate else Timing(rate, defect)
     elif repeats < OFTEN:
         return timing
-    elif stated_rate and abs(rate / stated_rate - 1) < 1e-3:
+    elif np.sum(steps > mean_step / 2) < 2:
+        return Timing(stated_rate or rate, TOO_COARSE)
+    elif stated_rate:
+        if abs(rate / stated_rate - 1) > 1e-3:
+            return Timing(rate, wrong_rate(rate, stated_rate))
         rate = stated_rate
     taken = f"taken as even, at {'the stated' if rate == stated_rate else 'their mean rate of'} {rate:.6g} Hz"
     return Timing(rate, note=f"the time stamps repeat or jump, as from a coarse clock; the samples were {taken}")

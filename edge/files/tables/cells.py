@@ -55,7 +55,7 @@ def is_comment(line: str) -> bool:
     return start.startswith(("#", "%", "//", "```")) and not re.match(r"#(N/A|[A-Z/0]+[!?])", start)
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
+def decimal_mark(cells: Iterable[str], *, only_if_certain: bool = False) -> str | None:
     """The mark that the numbers use. One like 1,250 could be either, and counts only if no other tells."""
     certain, likely = {".": 0, ",": 0}, {".": 0, ",": 0}
     for cell in (number_and_unit(cell)[0].lstrip("-+− ") for cell in cells):
@@ -67,7 +67,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
                 (likely if _GROUPED[other].fullmatch(cell) else certain)[last] += 1
         if max(certain.values()) >= ENOUGH_VOTES:
             break
-    votes = certain if any(certain.values()) else likely
+    votes = certain if only_if_certain or any(certain.values()) else likely
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 

@@ -73,6 +73,8 @@ def unit_setting(line: str) -> UnitSetting | None:
     if not cells:
         key, _, last = key.rpartition(" ")
         cells = [last]
+    elif len(cells) == 1 and is_unit(key):  # the value before its key
+        key, cells = cells[0], [key]
     subject = tuple(word for word in words_of(_UNIT_WORD.sub(" ", key)) if word not in _FILLERS)
     named = (
         len(subject) == 1

@@ -4,12 +4,12 @@ import math
 import re
 from collections.abc import Callable
 from copy import deepcopy
-from itertools import repeat
+from itertools import chain, repeat
 
 import numpy as np
 
 from edge.files.heading import words_of
-from edge.files.tables.cells import is_missing, is_value, is_wording, number, number_and_unit
+from edge.files.tables.cells import decimal_mark, is_missing, is_value, is_wording, number, number_and_unit
 from edge.files.tables.header import Layout
 from edge.files.tables.stamps import Clock
 from edge.text import quoted
@@ -21,9 +21,10 @@ _SUMMARIES = {"mean", "average", "avg", "median", "min", "minimum", "max", "maxi
 
 
 class RowParser:
-    def __init__(self, layout: Layout, time: int | None, columns: list[int], decimal: str) -> None:
+    def __init__(self, layout: Layout, time: int | None, columns: list[int], decimal: str | None) -> None:
         self.layout, self.columns = layout, columns
-        self._time, self._decimal = time, decimal
+        self._time = time
+        self._marks = dict.fromkeys(columns, decimal) if decimal else _decimal_marks(layout, columns)
         self._clocks = {index: Clock() for index in columns if layout.headings[index].clock}
         self._units = {index: unit for index, unit in layout.unit_cells.items() if index in columns}
         self._grouping = {index: self._may_group(index) for index in columns}
@@ -39,8 +40,8 @@ class RowParser:
             return None
         if self._spaced_signs:
             lines = _SPACED_SIGN.sub("", "\n".join(lines)).split("\n")
-        if self._decimal == ",":
-            if separator == ",":
+        if "," in self._marks.values():
+            if separator == "," or "." in self._marks.values():
                 return None
             # A point is then no decimal mark: it may part a date, but must not pass in a number.
             lines = "\n".join(lines).replace(".", "/").replace(",", ".").split("\n")
@@ -118,9 +119,9 @@ class RowParser:
                 cell, text = number_and_unit(cell) if unit.column == index else (cell, cells[unit.column])
                 if text != unit.text:
                     raise ValueError(text)
-            return number(cell, self._decimal, grouping=self._grouping[index])
+            return number(cell, self._marks[index], grouping=self._grouping[index])
         except ValueError:
-            kind = f"a number with {quoted(self._decimal)} as its decimal mark"
+            kind = f"a number with {quoted(self._marks[index])} as its decimal mark"
             kind = "a time stamp" if index in self._clocks else kind + f", in {quoted(unit.text)}" if unit else kind
             column = quoted(self.layout.headings[index].name or str(index + 1))
             raise ValueError(f"{quoted(cells[index])} in column {column} is not {kind}; correct it") from None
@@ -128,5 +129,12 @@ class RowParser:
     def _may_group(self, index: int) -> bool:
         """Among small pressures, 4.905 in a file of decimal commas is a slip, and not nearly five thousand."""
         cells = [row[index] for row in self.layout.rows if index < len(row)]
-        large = sum(bool(re.match(r"\W*(\d{3}|\d+[^\d" + self._decimal + r"]\d{3})", cell)) for cell in cells)
+        large = sum(bool(re.match(r"\W*(\d{3}|\d+[^\d" + self._marks[index] + r"]\d{3})", cell)) for cell in cells)
         return index == self._time or 2 * large > len(cells)
+
+
+def _decimal_marks(layout: Layout, columns: list[int]) -> dict[int, str]:
+    """A column that leaves its mark open follows the others."""
+    cells = {index: [row[index] for row in layout.rows if index < len(row)] for index in columns}
+    common = decimal_mark(chain.from_iterable(cells.values())) or ("," if layout.separator == ";" else ".")
+    return {index: decimal_mark(cells[index], only_if_certain=True) or common for index in columns}

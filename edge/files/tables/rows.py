@@ -10,7 +10,7 @@ import numpy as np
 from edge.files.options import check_sample_count
 from edge.files.source import Samples
 from edge.files.tables.asides import Asides
-from edge.files.tables.cells import decimal_mark, is_comment, split
+from edge.files.tables.cells import is_comment, split
 from edge.files.tables.header import Layout
 from edge.files.tables.row_parser import RowParser
 from edge.text import as_windows_1252
@@ -29,8 +29,7 @@ def read_rows(
     row_word: str = "line",
 ) -> Samples:
     columns = [*([] if time is None else [time]), *pressures]
-    decimal = decimal or decimal_mark(row[index] for row in layout.rows for index in columns if index < len(row))
-    parser = RowParser(layout, time, columns, decimal or ("," if layout.separator == ";" else "."))
+    parser = RowParser(layout, time, columns, decimal)
     reader = _Reader(parser, Asides(layout, name, row_word), _LineNumbers(row_word))
     before = 0
     for lines in blocks:
