@@ -1,4 +1,7 @@
-"""The time-domain solver's speed beside rthym-moc's, on 2000 m of pipe in 800 reaches. Needs the `bench` extra."""
+"""The time-domain solver's speed beside rthym-moc's, on 2000 m of pipe in 800 reaches. Needs the `bench` extra.
+
+The targets are for single precision, in which the simulator and the surge bound run. Fits run in double.
+"""
 
 import time
 from collections.abc import Callable
@@ -14,7 +17,7 @@ from pipeline.model.materials import MATERIALS
 from pipeline.model.system import Leak, Outlet, Pipe, PipeSystem, Sensor
 from simulators.rig import make_shots
 
-TARGET = 5.0
+TARGETS = {"steady friction": 10.0, "unsteady friction": 3.0}
 REACHES, STEPS, ROUNDS = 800, 28_800, 9
 HEAD, FLOW, CLOSURE = 25.0, 0.0153, 0.05
 FOOT, INCH, GALLON_A_MINUTE = 0.3048, 0.0254, 6.30902e-5
@@ -28,9 +31,9 @@ def system_of(pipe: Pipe) -> PipeSystem:
     return PipeSystem((pipe,), {"tank": HEAD}, Outlet("end", FLOW, CLOSURE), (Sensor("pt1", "main", pipe.length),))
 
 
-def ours(pipe: Pipe) -> Floats:
+def ours(pipe: Pipe, quick: bool = True) -> Floats:
     forcing = Forcing(valve_flow=ramp(0.0, CLOSURE, FLOW, 0.0))
-    return solve_transient(system_of(pipe), forcing, STEPS * TIME_STEP, time_step=TIME_STEP).head[0]
+    return solve_transient(system_of(pipe), forcing, STEPS * TIME_STEP, time_step=TIME_STEP, quick=quick).head[0]
 
 
 def theirs() -> Floats:
@@ -74,6 +77,8 @@ def main() -> int:
             "three creep elements": partial(ours, replace(PIPE, creep=creep)),
             "unsteady friction": partial(ours, replace(PIPE, unsteady_friction=1.0)),
             "creep and unsteady friction": partial(ours, replace(PIPE, creep=creep, unsteady_friction=1.0)),
+            "steady, double precision": partial(ours, PIPE, quick=False),
+            "unsteady, double precision": partial(ours, replace(PIPE, unsteady_friction=1.0), quick=False),
             "survey": partial(make_shots, steel_main, [Leak("main", 400.0, 135e-6)], seed=0),
         }
     )
@@ -81,12 +86,10 @@ def main() -> int:
     for name, seconds in best.items():
         print(f"{name:28} {(REACHES + 1) * STEPS / seconds:9.2e} node-steps/s {peer / seconds:6.1f} x rthym-moc")
     print(f"A five-shot survey of the steel main takes {survey:.2f} s.")
-    ratio = peer / best["steady friction"]
-    met = ratio >= TARGET and mismatch < 0.1
-    print(
-        f"Target: {TARGET:g} x with steady friction, and the same trace. {'Met' if met else 'MISSED'}: {ratio:.1f} x."
-    )
-    return 0 if met else 1
+    met = {name: peer / best[name] >= target and mismatch < 0.1 for name, target in TARGETS.items()}
+    for name, target in TARGETS.items():
+        print(f"Target: {target:g} x with {name}. {'Met' if met[name] else 'MISSED'}: {peer / best[name]:.1f} x.")
+    return 0 if all(met.values()) else 1
 
 
 if __name__ == "__main__":

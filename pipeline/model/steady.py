@@ -1,28 +1,22 @@
-"""Heads and flows before the valve moves, by Newton's method on the whole graph (Todini and Pilati's gradient form)."""
+"""Heads and flows before the valve moves."""
 
 import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pipeline.arrays import Floats
+from pipeline.model.balance import Link, NoSteadyStateError, balance
 from pipeline.model.friction import laminar_resistance, quadratic_resistance
 from pipeline.model.system import GRAVITY, Leak, Pipe, PipeSystem
 
-_MAX_ITERATIONS = 80
-_HEAD_TOLERANCE = 1e-12  # of the largest head
-_LEAST_SLOPE = 1e-5  # s/m²; keeps a lossless link invertible. It shapes the steps, not the answer.
+__all__ = ["Gate", "NoSteadyStateError", "Profile", "SteadyState", "solve_steady"]
+
 _FIRST_VELOCITY = 0.3
 _GATE_LENGTH = 1e-3  # m
-
-
-class NoSteadyStateError(ValueError):
-    """The system cannot carry the flows asked of it."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +91,7 @@ def solve_steady(
     flowing = [number for number, leak in enumerate(leaks) if leak.area > 0]
     while True:
         orifices = [_orifice(points[leaks[n].pipe][leaks[n].position], count + n, leaks[n].area) for n in flowing]
-        heads, flows = _balance([*links, *orifices], levels, draws)
+        heads, flows = balance([*links, *orifices], levels, draws)
         drawn = dict(zip(flowing, flows[len(links) :].tolist(), strict=True))
         if all(flow >= 0 for flow in drawn.values()):
             break
@@ -110,34 +104,21 @@ def solve_steady(
             f"the valve cannot discharge {system.valve.flow * 1000:g} L/s: the pressure head at node "
             f"{system.valve.node!r} would be {pressure:.1f} m"
         )
-    remaining = iter(flows.tolist())
+    remaining, head_of = iter(flows.tolist()), heads.tolist().__getitem__
     profiles = {
-        pipe: Profile(
-            tuple(cuts), tuple(heads[list(cuts.values())].tolist()), tuple(next(remaining) for _ in pairwise(cuts))
-        )
+        pipe: Profile(tuple(cuts), tuple(map(head_of, cuts.values())), tuple(islice(remaining, len(cuts) - 1)))
         for pipe, cuts in points.items()
     }
     return SteadyState(system, node_heads, profiles, tuple(drawn.get(number, 0.0) for number in range(len(leaks))))
 
 
-@dataclass(frozen=True)
-class _Link:
-    """Loses flow * max(quadratic * |flow|, linear) of head."""
-
-    start: int
-    end: int
-    quadratic: float
-    linear: float
-    typical_flow: float
-
-
-def _orifice(start: int, end: int, area: float) -> _Link:
-    return _Link(start, end, 1 / (2 * GRAVITY * area**2), 0.0, area * math.sqrt(2 * GRAVITY * 10.0))
+def _orifice(start: int, end: int, area: float) -> Link:
+    return Link(start, end, 1 / (2 * GRAVITY * area**2), 0.0, area * math.sqrt(2 * GRAVITY * 10.0))
 
 
 def _cut_at_leaks(
     system: PipeSystem, leaks: Sequence[Leak], gates: Sequence[Gate], index: Mapping[str, int]
-) -> tuple[dict[str, dict[float, int]], list[_Link]]:
+) -> tuple[dict[str, dict[float, int]], list[Link]]:
     """Each pipe's numbered points by position, and the links between them."""
     inner: dict[str, set[float]] = {}
     for leak in leaks:
@@ -160,41 +141,5 @@ def _cut_at_leaks(
         quadratic, linear = quadratic_resistance(pipe), laminar_resistance(pipe)
         for (near, start), (far, end) in pairwise(points[pipe.id].items()):
             resistance = quadratic * (far - near) + throttled.get((pipe.id, near), 0.0)
-            links.append(_Link(start, end, resistance, linear * (far - near), _FIRST_VELOCITY * pipe.area))
+            links.append(Link(start, end, resistance, linear * (far - near), _FIRST_VELOCITY * pipe.area))
     return points, links
-
-
-def _balance(links: Sequence[_Link], levels: Floats, draws: Floats) -> tuple[Floats, Floats]:
-    """Heads at the points and flows in the links. `levels` is NaN wherever the head is free."""
-    start, end = np.array([(link.start, link.end) for link in links]).T
-    quadratic, linear, typical = np.array([(link.quadratic, link.linear, link.typical_flow) for link in links]).T
-    free = np.isnan(levels)
-    heads, flows = np.where(free, np.nanmax(levels), levels), np.zeros(len(links))
-    slope = quadratic * typical + linear
-    excess = heads[start] - heads[end]
-    for iteration in range(_MAX_ITERATIONS):
-        conductance = 1 / np.maximum(slope, _LEAST_SLOPE)
-        trial = flows + conductance * excess
-        surplus = np.bincount(end, trial, len(heads)) - np.bincount(start, trial, len(heads)) - draws
-        rise = np.zeros(len(heads))
-        try:
-            rise[free] = np.linalg.solve(_laplacian(start, end, conductance, len(heads))[free][:, free], surplus[free])
-        except np.linalg.LinAlgError:
-            raise NoSteadyStateError("part of the system is not joined to a reservoir") from None
-        heads += rise
-        flows = trial + conductance * (rise[start] - rise[end])
-        turbulent = quadratic * np.abs(flows)
-        excess = heads[start] - heads[end] - flows * np.maximum(turbulent, linear)
-        slope = np.where(turbulent > linear, 2 * turbulent, linear)
-        tolerance = _HEAD_TOLERANCE * (1 + np.abs(heads).max())
-        if iteration and np.abs(excess).max() < tolerance and np.abs(rise).max() < 1e3 * tolerance:
-            return heads, flows
-    raise NoSteadyStateError("the flows do not settle; are reservoirs of different levels joined without friction?")
-
-
-def _laplacian(start: NDArray[np.intp], end: NDArray[np.intp], conductance: Floats, size: int) -> Floats:
-    matrix = np.zeros((size, size))
-    np.add.at(matrix, (start, end), -conductance)
-    np.add.at(matrix, (end, start), -conductance)
-    matrix[np.diag_indices(size)] -= matrix.sum(axis=1)
-    return matrix

@@ -39,7 +39,7 @@ def shot(system=SHORT, **changes):
 def test_an_ideal_shot_is_the_solvers_trace(rate):
     system, leaks = looped(), [Leak("left", 50.0, 1e-5)]
     (made,) = make_shots(system, leaks, replace(IDEAL, sample_rate=rate), repeats=1)
-    expected = solve_transient(system, Forcing(ramp(1.0, 0.03)), made.duration, leaks)
+    expected = solve_transient(system, Forcing(ramp(1.0, 0.03)), made.duration, leaks, quick=True)
     assert made.sensors == ("pt1", "pt2")
     assert made.duration > 1 + record_length(system)
     assert np.abs(made.head - expected.at(np.arange(made.head.shape[1]) / rate)).max() < 1e-6

@@ -109,6 +109,20 @@ def test_stepping_in_pieces_or_on_a_branch_changes_nothing():
     assert np.array_equal(np.hstack([start, pieces.branch().advance(500, SHUT)]), whole)
 
 
+@pytest.mark.parametrize("system", [looped(), side_discharge(), single_pipe(), single_pipe(length=200.0, creep=CREEP)])
+def test_single_precision_is_close_to_double(system):
+    leaks = [Leak(system.pipes[0].id, 101.01, 2e-5)]
+    quick, exact = (solve_transient(system, SHUT, 15.0, leaks, quick=quick).head for quick in (True, False))
+    assert np.abs(quick - exact).max() < 0.002 * np.ptp(exact)
+
+
+@pytest.mark.parametrize("reaches", [1, 2, 15, 16, 17, 32, 33])
+def test_a_pipe_of_any_number_of_lanes_keeps_its_wave_to_itself(reaches):
+    system, forcing = single_pipe(length=12.0 * reaches, **LOSSLESS), Forcing(valve_flow=ramp(0.0, 0.01, 0.0123, 0.0))
+    head = Solver(system, time_step=0.01).advance(8 * reaches, forcing)[0]
+    assert head == pytest.approx(25 + system.joukowsky_rise * np.repeat([1, -1, 1, -1], 2 * reaches))
+
+
 def test_vapour_is_reported_where_the_down_surge_meets_high_ground():
     system = replace(single_pipe(flow=0.05, **LOSSLESS), elevations={"tank": 20.0})
     rise = system.pipes[0].impedance * 0.05

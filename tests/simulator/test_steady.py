@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pipeline.model.friction import head_gradient
-from pipeline.model.steady import NoSteadyStateError, solve_steady
+from pipeline.model.steady import Gate, NoSteadyStateError, solve_steady
 from pipeline.model.system import GRAVITY, Leak
 from tests.simulator.support import random_network, single_pipe
 
@@ -37,8 +37,16 @@ def test_any_network_obeys_continuity_friction_and_the_orifice_law(seed, size):
     assert_balanced(*random_network(seed, size))
 
 
-def test_four_hundred_pipes():
-    assert_balanced(*random_network(0, 300))
+@pytest.mark.parametrize("size", [90, 300, 2000])
+def test_large_networks(size):
+    system, leaks = random_network(0, size)
+    assert_balanced(replace(system, demands={node: flow * 90 / size for node, flow in system.demands.items()}), leaks)
+
+
+def test_a_gate_loses_its_share_of_the_velocity_head():
+    steady = solve_steady(single_pipe(flow=0.1, friction_factor=0.0), gates=[Gate("main", 700, 40.0)])
+    loss = 40 * (0.1 / (math.pi * 0.25**2)) ** 2 / (2 * GRAVITY)
+    assert [steady.head_at("main", at) for at in (699, 701)] == pytest.approx([25, 25 - loss])
 
 
 def test_darcy_weisbach_by_hand():

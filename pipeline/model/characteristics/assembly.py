@@ -6,56 +6,47 @@ position, so the echo's delay is right and varies smoothly as the leak moves. A 
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from itertools import chain
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.arrays import Floats
-from pipeline.model.characteristics import kernel
-from pipeline.model.characteristics.fittings import Fittings, Slit, Supply
+from pipeline.model.characteristics.fittings import Bore, Fittings, Slit, Supply
 from pipeline.model.characteristics.forcing import AirPocket
 from pipeline.model.characteristics.grid import Grid
-from pipeline.model.characteristics.kernel import Records
+from pipeline.model.characteristics.lanes import aligned_zeros
 from pipeline.model.characteristics.memory import creep_terms, friction_terms
-from pipeline.model.friction import laminar_resistance, quadratic_resistance
+from pipeline.model.characteristics.spans import Joint, Span, allpass, cut, memory_table, span_table
+from pipeline.model.characteristics.tables import END, JUNCTION, SUPPLY, TAP, Memory, Records
 from pipeline.model.steady import SteadyState
-from pipeline.model.system import ATMOSPHERE, GRAVITY, POLYTROPIC_EXPONENT, Leak, Pipe
+from pipeline.model.system import ATMOSPHERE, GRAVITY, POLYTROPIC_EXPONENT, Leak, Pipe, PipeSystem
 from pipeline.model.travel import round_trip
 
-Joint: TypeAlias = str | tuple[str, int]  # a node, or a face inside a pipe
+_Arms: TypeAlias = dict[Joint, list[tuple[int, int, float]]]  # each span's arriving and leaving slot, and admittance
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The kernel's tables. `pipes`, `positions` and steady `pressures` describe each face in the kernel's order."""
+    """The kernel's tables, at rest. `pipes`, `positions`, steady `pressures` and `slots` describe each face."""
 
     spans: Records
-    memories: Records
-    terms: Records
-    state_count: int
+    friction: Memory
+    creep: Memory
     reflections: Floats
     junctions: Records
-    supplies: Records
     ends: Records
+    supplies: Records
     taps: Records
     junction_of: dict[Joint, int]
     bursts: dict[Leak, dict[Joint, float]]
     pipes: list[str]
     positions: Floats
     pressures: Floats
-
-
-@dataclass(frozen=True)
-class _Span:
-    """The reaches of `pipe` from face `near` to face `far`. `first` is the kernel's number for face `near`."""
-
-    pipe: Pipe
-    near: int
-    far: int
-    first: int
+    slots: NDArray[np.intp]
 
 
 def assemble(
@@ -65,83 +56,107 @@ def assemble(
     air_pockets: Sequence[AirPocket],
     grid: Grid,
     fittings: Fittings,
+    quick: bool,
 ) -> Layout:
     """`steady` is the starting state. `flowing`, with the valve open, sizes the valve and sets the Reynolds numbers."""
-    system = steady.system
-    areas = _share_out(steady, grid, [(leak.pipe, leak.position, leak.area) for leak in leaks])
-    volumes = _share_out(steady, grid, [(pocket.pipe, pocket.position, pocket.volume) for pocket in air_pockets])
-    slits = [(at.pipe, at.position, at.area * (at.exponent - 0.5)) for at in leaks if isinstance(at, Slit)]
-    growths = _share_out(steady, grid, slits)
-    bursts = {at: _share_out(steady, grid, [(at.pipe, at.position, at.area)]) for at in fittings.bursts}
+    system, step, precision = steady.system, grid.time_step, np.float32 if quick else np.float64
+    areas = _share_out(system, grid, ((leak, leak.area) for leak in leaks))
+    growths = _share_out(system, grid, ((at, at.area * (at.exponent - 0.5)) for at in leaks if isinstance(at, Slit)))
+    volumes = _share_out(system, grid, ((pocket, pocket.volume) for pocket in air_pockets))
+    bursts = {burst: _share_out(system, grid, [(burst, burst.area)]) for burst in fittings.bursts}
     for node, supply in fittings.supplies.items():
         volumes[node] += supply.vessel
     gates: dict[tuple[str, int], float] = defaultdict(float)
     for gate in fittings.gates:
         reach = min(grid.shares(gate.pipe, gate.position)[0][0], len(grid.faces[gate.pipe]) - 2)
         gates[gate.pipe, reach] += gate.resistance(system.pipe(gate.pipe))
+    read = [(n, at.pipe, *share) for n, at in enumerate(system.sensors) for share in grid.shares(at.pipe, at.position)]
     joints = {*areas, *volumes, *gates, *((pipe, reach + 1) for pipe, reach in gates), *chain(*bursts.values())}
-    for sensor in system.sensors:  # the two characteristics give the head only where they meet no change of bore
-        if sensor.pipe in fittings.bores:
-            joints |= {(sensor.pipe, face) for face, _ in grid.shares(sensor.pipe, sensor.position)}
-    spans = _cut(steady, grid, joints)
-    positions = [grid.faces[span.pipe.id][span.near : span.far + 1] for span in spans]
-    pressures = np.concatenate([_pressures(steady, span.pipe, at) for span, at in zip(spans, positions, strict=True)])
+    # At a change of bore, only a junction's characteristics give the head exactly.
+    joints |= {(pipe, face) for _, pipe, face, _ in read if pipe in fittings.bores}
+    if not quick:  # a longer first reach then has its own friction, and a trace is continuous as a pipe gains a reach
+        joints |= {(pipe.id, 1) for pipe in system.pipes if allpass(pipe, grid)}
 
-    meeting: dict[Joint, list[tuple[int, int, float]]] = defaultdict(list)
-    reflections = np.zeros(len(pressures))
-    for span, faces in zip(spans, positions, strict=True):
-        last, near, far = span.first + span.far - span.near, 1.0, 1.0
-        if bore := fittings.bores.get(span.pipe.id):
-            scales = bore.area_scales(faces)
-            reflections[span.first + 1 : last] = -np.diff(scales) / (scales[1:] + scales[:-1])
-            near, far = scales[0], scales[-1]
-        meeting[_joint(span.pipe, span.near, grid)].append((span.first, 1, near / span.pipe.impedance))
-        meeting[_joint(span.pipe, span.far, grid)].append((last, 0, far / span.pipe.impedance))
-    supply_of: dict[Joint, int] = {node: number for number, node in enumerate(fittings.supplies)}
-    junctions = np.zeros(len(meeting), kernel.JUNCTION)
-    ends: list[tuple[int, int, float]] = []
-    for junction, (joint, arms) in zip(junctions, meeting.items(), strict=True):
-        impedance, pressure = 1 / sum(admittance for *_, admittance in arms), pressures[arms[0][0]]
-        junction["first_end"], junction["last_end"] = len(ends), len(ends) + len(arms)
-        ends += [(face, arriving, admittance * impedance) for face, arriving, admittance in arms]
-        junction["is_reservoir"] = joint in system.reservoirs and joint not in supply_of
-        junction["supply"] = supply_of.get(joint, -1)
-        junction["impedance"], junction["pressure"] = impedance, pressure
-        junction["orifice"] = areas.get(joint, 0.0) * math.sqrt(2 * GRAVITY)
-        if joint in growths and pressure > 0:
-            junction["growth"] = growths[joint] * math.sqrt(2 * GRAVITY) / pressure
-        junction["outflow"] = junction["orifice"] * math.sqrt(max(pressure, 0.0))
-        junction["volume"] = junction["earlier_volume"] = volumes.get(joint, 0.0) * impedance / grid.time_step
-        junction["gas"] = junction["volume"] * max(pressure + ATMOSPHERE, 0.0) ** (1 / POLYTROPIC_EXPONENT)
-        if joint == system.valve.node:
-            open_pressure = flowing.node_heads[system.valve.node] - system.elevations.get(system.valve.node, 0.0)
-            junction["valve"] = system.valve.flow / math.sqrt(open_pressure)
-            junction["outflow"] += system.valve.flow if steady is flowing else 0.0
-
-    taps = [
-        (number, _kernel_face(spans, sensor.pipe, face), share)
-        for number, sensor in enumerate(system.sensors)
-        for face, share in grid.shares(sensor.pipe, sensor.position)
-    ]
-    table, memories, terms, state_count = _span_tables(spans, steady, flowing, grid)
+    spans = cut(system.pipes, grid, joints)
+    slots = np.concatenate([span.first + np.arange(len(span.faces)) for span in spans])
+    pressures = np.concatenate([_pressures(steady, span.pipe, span.faces) for span in spans])
+    table = span_table(spans, steady, grid, gates)
     table["uneven"] = [span.pipe.id in fittings.bores for span in spans]
-    table["gate"] = [gates.get((span.pipe.id, span.near), 0.0) / span.pipe.impedance**2 for span in spans]
+    arms, reflections = _meetings(spans, grid, fittings.bores, precision)
+
+    junctions, ends = _junction_table(arms)
+    junction_of = {joint: number for number, joint in enumerate(arms)}
+    junctions["pressure"] = pressures[np.searchsorted(slots, [min(of_joint[0][:2]) for of_joint in arms.values()])]
+    junctions["is_reservoir"] = [joint in system.reservoirs and joint not in fittings.supplies for joint in arms]
+    for name, amounts in (("orifice", areas), ("growth", growths), ("volume", volumes)):
+        junctions[name][[junction_of[joint] for joint in amounts]] = list(amounts.values())
+    _scale(junctions, step)
+    junctions["supply"] = -1
+    junctions["supply"][[junction_of[node] for node in fittings.supplies]] = range(len(fittings.supplies))
+    valve, at_valve = system.valve, junctions[junction_of[system.valve.node]]
+    at_valve["valve"] = valve.flow / math.sqrt(flowing.node_heads[valve.node] - system.elevations.get(valve.node, 0.0))
+    at_valve["outflow"] += valve.flow if steady is flowing else 0.0
+
+    slowest = 1 / max(round_trip(system), step) if any(pipe.unsteady_friction for pipe in system.pipes) else 0.0
+    friction = [
+        friction_terms(at.pipe, at.mean_flow(flowing), step, slowest) if at.pipe.unsteady_friction else None
+        for at in spans
+    ]
     return Layout(
-        table,
-        memories,
-        terms,
-        state_count,
+        spans=table,
+        friction=memory_table(spans, friction, step, np.float32, precision),  # a small correction, but most of the work
+        creep=memory_table(
+            spans, [creep_terms(at.pipe) if at.pipe.creep else None for at in spans], step, precision, precision
+        ),
         reflections=reflections,
-        supplies=np.array([_supply(steady, *entry) for entry in fittings.supplies.items()], kernel.SUPPLY),
-        bursts=bursts,
         junctions=junctions,
-        ends=np.array(ends, kernel.END),
-        taps=np.array(taps, kernel.TAP),
-        junction_of={joint: number for number, joint in enumerate(meeting)},
-        pipes=[span.pipe.id for span in spans for _ in range(span.near, span.far + 1)],
-        positions=np.concatenate(positions),
+        ends=ends,
+        supplies=np.array([_supply(steady, *entry) for entry in fittings.supplies.items()], SUPPLY),
+        taps=np.array([(number, _slot(spans, pipe, face), share) for number, pipe, face, share in read], TAP),
+        junction_of=junction_of,
+        bursts=bursts,
+        pipes=[span.pipe.id for span in spans for _ in range(len(span.faces))],
+        positions=np.concatenate([span.faces for span in spans]),
         pressures=pressures,
+        slots=slots,
     )
+
+
+def _meetings(spans: Sequence[Span], grid: Grid, bores: Mapping[str, Bore], precision: type) -> tuple[_Arms, Floats]:
+    """What meets at each junction, and how much of a wave each face between the junctions reflects."""
+    arms: _Arms = defaultdict(list)
+    backward = spans[-1].next_slot
+    reflections = aligned_zeros(backward, precision)
+    for span in spans:
+        pipe, first, last, near, far = span.pipe, span.first, span.first + span.reaches, 1.0, 1.0
+        if bore := bores.get(pipe.id):
+            scales = bore.area_scales(span.faces)
+            reflections[first + 1 : last] = -np.diff(scales) / (scales[1:] + scales[:-1])
+            near, far = scales[0], scales[-1]
+        arms[_joint(pipe, span.near, grid)].append((backward + first, first, near / pipe.impedance))
+        arms[_joint(pipe, span.near + span.reaches, grid)].append((last, backward + last, far / pipe.impedance))
+    return arms, reflections
+
+
+def _junction_table(arms: _Arms) -> tuple[Records, Records]:
+    junctions, ends = np.zeros(len(arms), JUNCTION), np.array(list(chain(*arms.values())), END)
+    counts = [len(of_joint) for of_joint in arms.values()]
+    junctions["last_end"] = np.cumsum(counts)
+    junctions["first_end"] = junctions["last_end"] - counts
+    junctions["impedance"] = 1 / np.add.reduceat(ends["weight"], junctions["first_end"])
+    ends["weight"] *= np.repeat(junctions["impedance"], counts)
+    return junctions, ends
+
+
+def _scale(junctions: Records, time_step: float) -> None:
+    """From areas and volumes to the kernel's units."""
+    pressure = junctions["pressure"]
+    junctions["orifice"] *= math.sqrt(2 * GRAVITY)
+    junctions["growth"] *= math.sqrt(2 * GRAVITY) / np.where(pressure > 0, pressure, np.inf)
+    junctions["outflow"] = junctions["orifice"] * np.sqrt(np.maximum(pressure, 0.0))
+    junctions["volume"] *= junctions["impedance"] / time_step
+    junctions["earlier_volume"] = junctions["volume"]
+    junctions["gas"] = junctions["volume"] * np.maximum(pressure + ATMOSPHERE, 0.0) ** (1 / POLYTROPIC_EXPONENT)
 
 
 def _supply(steady: SteadyState, node: str, supply: Supply) -> tuple[float, float, float, float]:
@@ -155,72 +170,19 @@ def _joint(pipe: Pipe, face: int, grid: Grid) -> Joint:
     return {0: pipe.start, len(grid.faces[pipe.id]) - 1: pipe.end}.get(face, (pipe.id, face))
 
 
-def _share_out(steady: SteadyState, grid: Grid, amounts: Sequence[tuple[str, float, float]]) -> dict[Joint, float]:
+def _share_out(system: PipeSystem, grid: Grid, amounts: Iterable[tuple[Leak | AirPocket, float]]) -> dict[Joint, float]:
     shared: dict[Joint, float] = defaultdict(float)
-    for pipe_id, position, amount in amounts:
-        for face, share in grid.shares(pipe_id, position):
-            shared[_joint(steady.system.pipe(pipe_id), face, grid)] += share * amount
+    for place, amount in amounts:
+        for face, share in grid.shares(place.pipe, place.position):
+            shared[_joint(system.pipe(place.pipe), face, grid)] += share * amount
     return shared
 
 
-def _remainder(pipe: Pipe, grid: Grid) -> float:
-    """The part of a step by which the first reach is longer than the rest."""
-    remainder = grid.travel_times[pipe.id] / grid.time_step - (len(grid.faces[pipe.id]) - 1)
-    return remainder if remainder > 1e-8 else 0.0
-
-
-def _cut(steady: SteadyState, grid: Grid, joints: set[Joint]) -> list[_Span]:
-    spans, first, inner = [], 0, defaultdict(set)
-    for joint in joints:
-        if isinstance(joint, tuple):
-            inner[joint[0]].add(joint[1])
-    for pipe in steady.system.pipes:
-        cuts = {0, 1 if _remainder(pipe, grid) else 0, len(grid.faces[pipe.id]) - 1}
-        for near, far in pairwise(sorted(cuts | inner[pipe.id])):
-            spans.append(_Span(pipe, near, far, first))
-            first += far - near + 1
-    return spans
-
-
-def _kernel_face(spans: Sequence[_Span], pipe_id: str, face: int) -> int:
-    return next(span.first + face - span.near for span in spans if span.pipe.id == pipe_id and face <= span.far)
+def _slot(spans: Sequence[Span], pipe_id: str, face: int) -> int:
+    return next(at.first + face - at.near for at in spans if at.pipe.id == pipe_id and face <= at.near + at.reaches)
 
 
 def _pressures(steady: SteadyState, pipe: Pipe, positions: Floats) -> Floats:
     profile, elevations = steady.profiles[pipe.id], steady.system.elevations
     ground = np.interp(positions, (0, pipe.length), (elevations.get(pipe.start, 0.0), elevations.get(pipe.end, 0.0)))
     return np.asarray(np.interp(positions, profile.positions, profile.heads) - ground)
-
-
-def _mean_flow(steady: SteadyState, pipe: Pipe, near: float, far: float) -> float:
-    profile = steady.profiles[pipe.id]
-    return float(np.diff(np.clip(profile.positions, near, far)) @ profile.flows / (far - near))
-
-
-def _span_tables(
-    spans: Sequence[_Span], steady: SteadyState, flowing: SteadyState, grid: Grid
-) -> tuple[Records, Records, Records, int]:
-    table, memories = np.zeros(len(spans), kernel.SPAN), np.zeros((len(spans), 2), kernel.MEMORY)
-    terms: list[tuple[int, float, float]] = []
-    state_count, slowest_rate = 0, 1 / max(round_trip(steady.system), grid.time_step)
-    for number, span in enumerate(spans):
-        pipe, row, reaches = span.pipe, table[number], span.far - span.near
-        near, far = grid.faces[pipe.id][[span.near, span.far]]
-        reach_length = (far - near) / reaches
-        row["first"], row["reaches"] = span.first, reaches
-        row["flow"] = pipe.impedance * _mean_flow(steady, pipe, near, far)
-        row["quadratic"] = quadratic_resistance(pipe) * reach_length / pipe.impedance**2
-        row["linear"] = laminar_resistance(pipe) * reach_length / pipe.impedance
-        if span.near == 0 and (remainder := _remainder(pipe, grid)):
-            row["allpass"] = (1 - remainder) / (1 + remainder)
-
-        steps_long = reach_length / (pipe.wave_speed * grid.time_step)
-        friction = friction_terms(pipe, _mean_flow(flowing, pipe, near, far), grid.time_step, slowest_rate)
-        for kind, exponentials in enumerate((friction, creep_terms(pipe))):
-            decays, gains, total_gain = exponentials.recursion(grid.time_step)
-            memories[number, kind] = (len(terms), len(terms) + len(decays), total_gain * steps_long)
-            for decay, gain in zip(decays, gains, strict=True):
-                terms.append((state_count, decay, gain * steps_long))
-                state_count += reaches
-        row["remembers"] = memories[number]["gain"].any()
-    return table, memories, np.array(terms, kernel.TERM), state_count

@@ -14,7 +14,8 @@ from pipeline.model.system import Pipe, PipeSystem
 STEPS_PER_CLOSURE = 25
 MOST_STEPS_PER_CLOSURE = 20_000
 FEWEST_REACHES = 50
-MOST_REACHES = 20_000
+MANY_REACHES = 20_000  # beyond which the closure gets only half its steps
+MOST_REACHES = 60_000
 _MOST_REFINEMENT = 4  # how far a short pipe may shrink the step
 _MOST_FRICTION = 0.002  # of a wave, lost in one reach
 _ROUNDING = 1e-9
@@ -65,6 +66,7 @@ def default_time_step(steady: SteadyState) -> float:
     crossings = [pipe.travel_time for pipe in system.pipes]
     step = min(system.valve.closure_time / STEPS_PER_CLOSURE, sum(crossings) / FEWEST_REACHES)
     step = min(step, max(min(crossings), step / _MOST_REFINEMENT), friction_time_step(steady))
+    step = max(step, min(sum(crossings) / MANY_REACHES, 2 * system.valve.closure_time / STEPS_PER_CLOSURE))
     step = max(step, sum(crossings) / MOST_REACHES, system.valve.closure_time / MOST_STEPS_PER_CLOSURE)
     longest = max(*crossings, step)
     return longest / math.ceil(longest / step - _ROUNDING)

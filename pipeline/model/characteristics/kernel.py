@@ -3,49 +3,41 @@
 The unknowns are the two characteristics at each face, h + Bq going forward and h - Bq going backward, where h and q
 are departures from the steady state, so a pipe at rest stays exactly at rest. Each reach's friction and creep act at
 its midpoint, half a step from either face. That is second-order accurate, and leaves the junctions free of both.
+
+Each face has a slot. A span's slots are padded to whole blocks of lanes, and nothing reads what the padding holds.
+numba's cache watches only this file, so all that is compiled from Python stays in it.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from numpy.typing import NDArray
 
 from pipeline.arrays import Floats
+from pipeline.model.characteristics.lanes import (
+    LANES,
+    any_negative,
+    from_last,
+    from_second,
+    larger,
+    like,
+    load,
+    magnitude,
+    smaller,
+    store,
+)
+from pipeline.model.characteristics.tables import BURST, DRAW, LEVEL, Memory, Records
 from pipeline.model.system import ATMOSPHERE, POLYTROPIC_EXPONENT
 
-Records: TypeAlias = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def _record(whole: str, real: str) -> np.dtype[np.void]:
-    return np.dtype([(name, np.int64) for name in whole.split()] + [(name, np.float64) for name in real.split()])
-
-
-# Like reaches between two junctions. `flow` is the steady one times the impedance, and the resistances are per reach in
-# the same units. A nonzero `allpass` makes a single reach longer than a step, and a `gate` throttles one.
-SPAN = _record("first reaches remembers uneven", "flow quadratic linear gate allpass forward_held backward_held")
-# A span's friction (index 0) or creep (index 1): its rows of TERM, and the gain of all its terms.
-MEMORY = _record("first_term last_term", "gain")
-TERM = _record("first_state", "decay gain")
-# `orifice` (leaks) and `valve` are flow over root pressure head; `pressure` and `outflow` are the steady values.
-JUNCTION = _record(
-    "first_end last_end is_reservoir supply",
-    "impedance pressure outflow orifice growth valve gas volume earlier_volume head",
-)
-SUPPLY = _record("", "impedance curve inflow least_inflow")
-# What a column of the forcing does to a junction.
-DRIVE = _record("junction kind column", "weight")
-DRAW, LEVEL, BURST = range(3)
-# Where a span meets a junction: the direction of the wave that arrives, and its weight in the junction's head.
-END = _record("face arriving", "weight")
-TAP = _record("sensor face", "weight")
+_WATCH_EVERY = 4  # steps, for boiling; a front takes 25 by default
+_NOT_QUITE_ZERO = 1e-20  # keeps fading states clear of subnormal numbers, which some processors are slow at
 
 
 def _compiled(function: _Function) -> _Function:
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "nnan"}}
+    options |= {"_nrt": False, "forceinline": True}  # nothing here allocates, so no references need counting
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder to cache in, as under a read-only root
@@ -55,137 +47,176 @@ def _compiled(function: _Function) -> _Function:
 @_compiled
 def march(
     waves: Floats,
-    now: int,
     spans: Records,
-    memories: Records,
-    terms: Records,
-    states: Floats,
-    sources: Floats,
-    inputs: Floats,
-    changes: Floats,
+    friction: Memory,
+    creep: Memory,
     reflections: Floats,
+    floors: Floats,
     junctions: Records,
+    ends: Records,
     supplies: Records,
     drives: Records,
-    ends: Records,
+    driven: Floats,
     taps: Records,
-    limits: Floats,
-    keep_extremes: bool,
+    extremes: Floats,
     forcing: Floats,
     heads: Floats,
 ) -> int:
     """Takes a step for each row of `forcing`, whose column 0 is the valve's opening.
 
-    It stops after a step in which a reach's head is below its floor, and returns that step's number from 1, or else 0.
-    `waves[now]` holds the present characteristics and the other half receives the next. `sources`, `inputs` and
-    `changes` hold each reach's friction and creep. `limits` holds each face's floor, lowest and highest, as sums of
-    the two characteristics. Indices are unsigned so that the loops vectorise.
+    It stops after a step in which it sees a head below its floor, and returns that step's number from 1, or else 0.
+    `waves` holds the forward characteristics and then the backward. `floors` and `extremes` (the lowest and then the
+    highest, or empty) are sums of the two.
     """
-    one, driven = np.uint64(1), np.zeros((len(junctions), 3))
+    slots = len(floors)
     for step in range(len(forcing)):
-        then, now, below = now, 1 - now, 0
         for number in range(len(spans)):
-            span = spans[number]
-            first, reaches = np.uint64(span["first"]), np.uint64(span["reaches"])
-            flow, quadratic, linear = span["flow"], span["quadratic"], span["linear"]
-            steady_loss = flow * max(quadratic * abs(flow), linear)
-            for i in range(first, first + reaches):
-                forward, backward = waves[then, 0, i], waves[then, 1, i + one]
-                below += forward + backward < limits[0, i]
-                total = flow + 0.5 * (forward - backward)
-                loss = total * max(quadratic * abs(total), linear) - steady_loss
-                waves[now, 0, i + one] = forward - loss
-                waves[now, 1, i] = backward + loss
-
-            if span["gate"] != 0.0:  # too stiff to be taken explicitly
-                gate = span["gate"]
-                unopposed = flow + 0.5 * (waves[now, 0, first + one] - waves[now, 1, first] + gate * flow * abs(flow))
-                total = 2.0 * unopposed / (1.0 + math.sqrt(1.0 + 2.0 * gate * abs(unopposed)))
-                loss = gate * (total * abs(total) - flow * abs(flow))
-                waves[now, 0, first + one] -= loss
-                waves[now, 1, first] += loss
-
-            for kind in range(2 * span["remembers"]):
-                memory = memories[number, kind]
-                gain, sign = memory["gain"], 2.0 * kind - 1.0
-                if gain == 0.0:
-                    continue
-                for row in range(memory["first_term"], memory["last_term"]):
-                    term = terms[row]
-                    state, decay, term_gain = np.uint64(term["first_state"]), term["decay"], term["gain"]
-                    for i in range(reaches):
-                        remembered = decay * (states[state + i] + term_gain * changes[kind, first + i])
-                        states[state + i] = remembered
-                        sources[kind, first + i] += remembered
-                implicit = 1.0 / (1.0 + 0.5 * gain)
-                # Three loops, because one would touch too many rows for the compiler to vectorise it.
-                for i in range(first, first + reaches):
-                    unopposed = 0.5 * (waves[now, 0, i + one] + sign * waves[now, 1, i] - sources[kind, i])
-                    changes[kind, i] = implicit * (unopposed - inputs[kind, i])
-                for i in range(first, first + reaches):
-                    source = sources[kind, i] + gain * changes[kind, i]
-                    waves[now, 0, i + one] -= source
-                    waves[now, 1, i] -= sign * source
-                for i in range(first, first + reaches):
-                    sources[kind, i] = 0.0
-                    inputs[kind, i] += changes[kind, i]
-
-            allpass = span["allpass"]
-            if allpass != 0.0:  # Thiran's filter: a fraction of a step's delay, with no loss
-                forward, backward = waves[now, 0, first + one], waves[now, 1, first]
-                waves[now, 0, first + one] = allpass * forward + span["forward_held"]
-                waves[now, 1, first] = allpass * backward + span["backward_held"]
-                span["forward_held"] = forward - allpass * waves[now, 0, first + one]
-                span["backward_held"] = backward - allpass * waves[now, 1, first]
-
-            if span["uneven"]:
-                for i in range(first + one, first + reaches):
-                    echo = reflections[i] * (waves[now, 0, i] - waves[now, 1, i])
-                    waves[now, 0, i] += echo
-                    waves[now, 1, i] += echo
+            span, rubs, creeps = spans[number], friction.spans[number]["gain"], creep.spans[number]["gain"]
+            if rubs and creeps:
+                _carry(waves, span, _of_span(friction, number), _of_span(creep, number))
+            elif rubs:
+                _carry(waves, span, _of_span(friction, number), None)
+            elif creeps:
+                _carry(waves, span, None, _of_span(creep, number))
+            else:
+                _carry(waves, span, None, None)
+        for number in range(len(spans)):
+            _scatter(waves, spans[number], reflections)
 
         for row in range(len(drives)):
             driven[drives[row]["junction"], drives[row]["kind"]] = 0.0
         for row in range(len(drives)):
             drive = drives[row]
             driven[drive["junction"], drive["kind"]] += drive["weight"] * forcing[step, drive["column"]]
-
         for number in range(len(junctions)):
-            junction = junctions[number]
-            head = driven[number, LEVEL]
+            junction, head = junctions[number], driven[number, LEVEL]
             if not junction["is_reservoir"]:
-                impedance, steady = junction["impedance"], junction["pressure"]
-                head = impedance * (junction["outflow"] - driven[number, DRAW])
+                head = junction["impedance"] * (junction["outflow"] - driven[number, DRAW])
                 for row in range(junction["first_end"], junction["last_end"]):
-                    head += ends[row]["weight"] * waves[now, ends[row]["arriving"], ends[row]["face"]]
+                    head += ends[row]["weight"] * waves[ends[row]["arriving"]]
                 if junction["supply"] >= 0:
-                    head += impedance * _supplied(junction, supplies[junction["supply"]], head, driven[number, LEVEL])
-                orifice = junction["orifice"] + junction["valve"] * forcing[step, 0] + driven[number, BURST]
-                orifice *= impedance
-                if junction["growth"] != 0.0:
-                    orifice = _widened(orifice, impedance * junction["growth"], steady, steady + head)
-                if junction["gas"] > 0.0:
-                    head = _squeeze_gas(junction, steady + head, orifice) - steady
-                elif orifice > 0.0 and steady + head > 0.0:
-                    head -= 0.5 * orifice * (math.sqrt(orifice * orifice + 4.0 * (steady + head)) - orifice)
+                    supplied = _supplied(junction, supplies[junction["supply"]], head, driven[number, LEVEL])
+                    head += junction["impedance"] * supplied
+                head = _relieved(junction, head, junction["valve"] * forcing[step, 0] + driven[number, BURST])
                 junction["head"] = head
             for row in range(junction["first_end"], junction["last_end"]):
-                arriving, face = ends[row]["arriving"], ends[row]["face"]
-                waves[now, 1 - arriving, face] = 2.0 * head - waves[now, arriving, face]
+                waves[ends[row]["leaving"]] = 2.0 * head - waves[ends[row]["arriving"]]
 
         for row in range(len(taps)):
             tap = taps[row]
-            heads[tap["sensor"], step] += (
-                0.5 * tap["weight"] * (waves[now, 0, tap["face"]] + waves[now, 1, tap["face"]])
-            )
-
-        if keep_extremes:
-            for i in range(np.uint64(waves.shape[2])):
-                limits[1, i] = min(limits[1, i], waves[now, 0, i] + waves[now, 1, i])
-                limits[2, i] = max(limits[2, i], waves[now, 0, i] + waves[now, 1, i])
-        if below:
-            return step + 1
+            heads[tap["sensor"], step] += 0.5 * tap["weight"] * (waves[tap["slot"]] + waves[slots + tap["slot"]])
+        for i in range(0, len(extremes) // 2, LANES):
+            doubled = load(waves, i) + load(waves, slots + i)
+            store(extremes, i, smaller(load(extremes, i), doubled))
+            store(extremes, slots + i, larger(load(extremes, slots + i), doubled))
+        if (len(forcing) - 1 - step) % _WATCH_EVERY == 0:
+            for number in range(len(spans)):
+                if _watch(waves, spans[number], floors):
+                    return step + 1
     return 0
+
+
+@_compiled
+def _watch(waves: Floats, span: Any, floors: Floats) -> bool:
+    """Whether any of a span's faces is below its floor."""
+    margin = like(waves, 0.0)
+    for i in range(span["first"], span["first"] + span["reaches"], LANES):
+        margin = smaller(margin, load(waves, i) + load(waves, len(floors) + i) - load(floors, i))
+    return bool(any_negative(margin))
+
+
+@_compiled
+def _carry(waves: Floats, span: Any, friction: Any, creep: Any) -> None:
+    """Moves a span's waves on by one reach. It is compiled afresh, and leaner, for a memory that is None."""
+    slots, first, flow, quadratic, laminar = (
+        len(waves) // 2,
+        span["first"],
+        span["flow"],
+        span["quadratic"],
+        span["laminar"],
+    )
+    steady_loss = flow * max(abs(flow), laminar)
+    blocks, behind, here = (span["reaches"] + LANES - 1) // LANES, like(waves, 0.0), load(waves, slots + first)
+    for block in range(blocks):  # waves shift in registers, as memory is slow to move by one slot
+        i = first + block * LANES
+        ahead = load(waves, slots + i + LANES)
+        forward, backward = load(waves, i), from_second(here, ahead)
+        total = (forward - backward) * 0.5 + flow
+        loss = total * larger(magnitude(total), laminar) - steady_loss
+        forward, backward = loss * -quadratic + forward, loss * quadratic + backward
+        if friction is not None:
+            loss = _recalled(friction, block, i, forward - backward)
+            forward, backward = forward - loss, backward + loss
+        if creep is not None:
+            loss = _recalled(creep, block, i, forward + backward)
+            forward, backward = forward - loss, backward - loss
+        store(waves, i, from_last(behind, forward))
+        store(waves, slots + i, backward)
+        behind, here = forward, ahead
+    store(waves, first + blocks * LANES, from_last(behind, 0.0))
+
+
+@_compiled
+def _of_span(memory: Memory, number: int) -> Any:
+    span = memory.spans[number]
+    terms, states = memory.terms[2 * span["first_term"] : 2 * span["last_term"]], memory.states[span["first_state"] :]
+    return terms, states, memory.inputs, span["gain"], span["implicit"]
+
+
+@_compiled
+def _recalled(memory: Any, block: int, slot: int, doubled: Any) -> Any:
+    """What a block's past takes from its waves. `doubled` is twice its flow or head if nothing were taken."""
+    terms, states, inputs, gain, implicit = memory
+    first = block * LANES * (1 + len(terms) // 2)
+    change, recalled = load(states, first), like(states, 0.0)
+    for term in range(len(terms) // 2):
+        at = first + LANES * (1 + term)
+        state = load(states, at) * terms[2 * term] + change
+        store(states, at, state)
+        recalled = state * terms[2 * term + 1] + recalled
+    source, before = like(inputs, recalled), load(inputs, slot)
+    fresh = ((doubled - source) * 0.5 - before) * implicit
+    store(inputs, slot, before + fresh)
+    store(states, first, like(states, fresh) + _NOT_QUITE_ZERO)
+    return fresh * gain + source
+
+
+@_compiled
+def _scatter(waves: Floats, span: Any, reflections: Floats) -> None:
+    """What a span's gate, its part of a step and its changes of bore do to the waves that have just moved."""
+    slots, first, gate, allpass = len(reflections), span["first"], span["gate"], span["allpass"]
+    if gate != 0.0:  # too stiff to be taken explicitly
+        flow = span["flow"]
+        unopposed = flow + 0.5 * (waves[first + 1] - waves[slots + first] + gate * flow * abs(flow))
+        total = 2.0 * unopposed / (1.0 + math.sqrt(1.0 + 2.0 * gate * abs(unopposed)))
+        loss = gate * (total * abs(total) - flow * abs(flow))
+        waves[first + 1] -= loss
+        waves[slots + first] += loss
+    if allpass != 0.0:  # Thiran's filter: a fraction of a step's delay, with no loss
+        forward, backward = waves[first + 1], waves[slots + first]
+        waves[first + 1] = allpass * forward + span["forward_held"]
+        waves[slots + first] = allpass * backward + span["backward_held"]
+        span["forward_held"] = forward - allpass * waves[first + 1]
+        span["backward_held"] = backward - allpass * waves[slots + first]
+    for i in range(first, first + span["uneven"] * span["reaches"], LANES):
+        onward, back = load(waves, i), load(waves, slots + i)
+        echo = (onward - back) * load(reflections, i)
+        store(waves, i, onward + echo)
+        store(waves, slots + i, back + echo)
+
+
+@_compiled
+def _relieved(junction: Any, head: float, opened: float) -> float:
+    """The head once the junction's orifices and gas have taken their share. `opened` adds to its leaks' orifice."""
+    impedance, steady = junction["impedance"], junction["pressure"]
+    orifice = impedance * (junction["orifice"] + opened)
+    if junction["growth"] != 0.0:
+        orifice = _widened(orifice, impedance * junction["growth"], steady, steady + head)
+    if junction["gas"] > 0.0:
+        return float(_squeeze_gas(junction, steady + head, orifice) - steady)
+    if orifice > 0.0 and steady + head > 0.0:
+        head -= 0.5 * orifice * (math.sqrt(orifice * orifice + 4.0 * (steady + head)) - orifice)
+    return head
 
 
 @_compiled

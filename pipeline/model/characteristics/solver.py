@@ -9,13 +9,18 @@ from typing import Self
 import numpy as np
 
 from pipeline.arrays import Floats
-from pipeline.model.characteristics.assembly import Joint, assemble
+from pipeline.model.characteristics.assembly import assemble
 from pipeline.model.characteristics.fittings import Fittings
 from pipeline.model.characteristics.forcing import AirPocket, Forcing
 from pipeline.model.characteristics.grid import Grid, default_time_step, make_grid
-from pipeline.model.characteristics.kernel import BURST, DRAW, DRIVE, LEVEL, Records, march
+from pipeline.model.characteristics.kernel import march
+from pipeline.model.characteristics.lanes import aligned_zeros
+from pipeline.model.characteristics.spans import Joint
+from pipeline.model.characteristics.tables import BURST, DRAW, DRIVE, LEVEL, Memory, Records
 from pipeline.model.steady import solve_steady
 from pipeline.model.system import GRAVITY, VAPOUR_HEAD, Leak, PipeSystem
+
+_NO_FLOOR = -1e30
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,7 @@ class Solver:
 
     A fit that varies wave speeds should hold `time_step` fixed. `keep_extremes` makes `extremes` available.
     A boundary is a reservoir unless `fittings` says otherwise, and a standpipe counts once `with_riser` has listed it.
+    `quick` works in single precision, which is good to 0.2 % of the surge but too rough for finite differences.
     """
 
     def __init__(
@@ -54,23 +60,29 @@ class Solver:
         valve_open: bool = True,
         keep_extremes: bool = False,
         fittings: Fittings | None = None,
+        quick: bool = False,
     ) -> None:
         self._fittings = fittings = fittings or Fittings()
         flowing = solve_steady(system, leaks, gates=fittings.gates)
         self.steady = flowing if valve_open else solve_steady(system, leaks, valve_open=False, gates=fittings.gates)
         self.grid = make_grid(system, default_time_step(flowing) if time_step is None else time_step)
-        self.layout = assemble(self.steady, flowing, leaks, air_pockets, self.grid, fittings)
+        self.layout = assemble(self.steady, flowing, leaks, air_pockets, self.grid, fittings, quick)
         self.steady_head = np.array([self.steady.pressure_head_at(at.pipe, at.position) for at in system.sensors])
         self.steps = 0
         self.vapour: Vapour | None = None
 
-        faces = len(self.layout.positions)
-        self._opening, self._keep_extremes, self._at_rest = float(valve_open), keep_extremes, True
-        self._waves, self._now = np.zeros((2, 2, faces)), 0
-        self._states, self._work = np.zeros(self.layout.state_count), np.zeros((3, 2, faces))
-        self._spans, self._junctions = self.layout.spans.copy(), self.layout.junctions.copy()
-        self._limits = np.zeros((3, faces))
-        self._limits[0] = 2 * (VAPOUR_HEAD - self.layout.pressures)
+        layout, slots, precision = self.layout, len(self.layout.reflections), self.layout.reflections.dtype.type
+        self._opening, self._at_rest = float(valve_open), True
+        self._waves, self._extremes = (
+            aligned_zeros(2 * slots, precision),
+            aligned_zeros(2 * slots * keep_extremes, precision),
+        )
+        self._spans, self._junctions = layout.spans.copy(), layout.junctions.copy()
+        self._friction, self._creep = _own(layout.friction), _own(layout.creep)
+        self._floors = aligned_zeros(slots, precision)
+        self._floors[:] = _NO_FLOOR
+        self._floors[layout.slots] = 2 * (VAPOUR_HEAD - layout.pressures)
+        self._floors[layout.spans["first"] + layout.spans["reaches"]] = _NO_FLOOR  # no reach starts at a span's end
         if self.layout.pressures.min() < VAPOUR_HEAD:
             self._note_vapour()
 
@@ -81,9 +93,10 @@ class Solver:
     @property
     def extremes(self) -> tuple[Floats, Floats]:
         """The lowest and highest pressure head so far, at each face of `layout`."""
-        if not self._keep_extremes:
+        if not len(self._extremes):
             raise ValueError("this solver was made without keep_extremes")
-        return self.layout.pressures + self._limits[1] / 2, self.layout.pressures + self._limits[2] / 2
+        lowest, highest = self.layout.pressures + self._extremes.reshape(2, -1)[:, self.layout.slots] / 2
+        return lowest, highest
 
     def advance(self, steps: int, forcing: Forcing) -> Floats:
         """The pressure head at each sensor after each of the next steps. Check `vapour` before trusting it."""
@@ -95,25 +108,14 @@ class Solver:
         self.steps += done
         while done < steps:
             layout, departures = self.layout, np.zeros((len(heads), steps - done))
-            sources, inputs, changes = self._work
             boiled_at = march(
-                *(self._waves, self._now, self._spans, layout.memories, layout.terms, self._states),
-                *(
-                    sources,
-                    inputs,
-                    changes,
-                    layout.reflections,
-                    self._junctions,
-                    layout.supplies,
-                    drives,
-                    layout.ends,
-                    layout.taps,
-                ),
-                *(self._limits, self._keep_extremes, table[done:], departures),
+                *(self._waves, self._spans, self._friction, self._creep, layout.reflections, self._floors),
+                *(self._junctions, layout.ends, layout.supplies, drives, np.zeros((len(self._junctions), 3))),
+                *(layout.taps, self._extremes, table[done:], departures),
             )
             heads[:, done:] += departures
             taken = boiled_at or steps - done
-            done, self.steps, self._now = done + taken, self.steps + taken, (self._now + taken) % 2
+            done, self.steps = done + taken, self.steps + taken
             self._at_rest = False
             if boiled_at:
                 self._note_vapour()
@@ -122,9 +124,9 @@ class Solver:
     def branch(self) -> Self:
         """A copy that goes on from this moment by itself."""
         twin = copy.copy(self)
-        for name, value in vars(self).items():
-            if isinstance(value, np.ndarray):
-                setattr(twin, name, value.copy())
+        twin._waves, twin._extremes, twin._floors = map(_aligned_copy, (self._waves, self._extremes, self._floors))
+        twin._spans, twin._junctions = self._spans.copy(), self._junctions.copy()
+        twin._friction, twin._creep = _own(self._friction), _own(self._creep)
         return twin
 
     def _tabulate(self, forcing: Forcing, times: Floats) -> tuple[Floats, Records]:
@@ -171,9 +173,20 @@ class Solver:
         return int(stirred.argmax()) // table.shape[1] if stirred.any() else len(table)
 
     def _note_vapour(self) -> None:
-        face = int((self._waves[self._now].sum(axis=0) - self._limits[0]).argmin())
-        self.vapour = Vapour(self.time, self.layout.pipes[face], float(self.layout.positions[face]))
-        self._limits[0] = -np.inf
+        layout = self.layout
+        face = int((layout.pressures + self._waves.reshape(2, -1).mean(axis=0)[layout.slots]).argmin())
+        self.vapour = Vapour(self.time, layout.pipes[face], float(layout.positions[face]))
+        self._floors[:] = _NO_FLOOR
+
+
+def _aligned_copy(values: Floats) -> Floats:
+    copied = aligned_zeros(len(values), values.dtype.type)
+    copied[:] = values
+    return copied
+
+
+def _own(memory: Memory) -> Memory:
+    return memory._replace(states=_aligned_copy(memory.states), inputs=_aligned_copy(memory.inputs))
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,9 +214,10 @@ def solve_transient(
     air_pockets: Sequence[AirPocket] = (),
     time_step: float | None = None,
     valve_open: bool = True,
+    quick: bool = False,
 ) -> Transient:
     """Runs from the steady state for at least `duration`. Raises VapourError if the water would boil."""
-    solver = Solver(system, leaks, air_pockets=air_pockets, time_step=time_step, valve_open=valve_open)
+    solver = Solver(system, leaks, air_pockets=air_pockets, time_step=time_step, valve_open=valve_open, quick=quick)
     head = solver.advance(math.ceil(duration / solver.grid.time_step) + 2, forcing)
     if solver.vapour:
         raise VapourError(solver.vapour)

@@ -69,6 +69,7 @@ class Network:
             valve_open=valve_open,
             keep_extremes=keep_extremes,
             fittings=self.fittings,
+            quick=True,
         )
 
 
