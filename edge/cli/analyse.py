@@ -14,7 +14,7 @@ from edge.geo.geojson import geojson, required_map
 from edge.summary import summarise
 from pipeline.result import METHOD_NAMES
 
-OUTPUT_SUFFIXES = {"report": (".html", ".htm"), "geojson": (".geojson", ".json")}
+OUTPUT_SUFFIXES = {"report": (".html", ".htm"), "geojson": (".geojson",)}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

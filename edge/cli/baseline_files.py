@@ -24,7 +24,7 @@ def baseline_files(given: list[str], recordings: list[Path]) -> list[Path]:
 
 
 def _expanded(entry: str, recordings: list[Path]) -> list[Path]:
-    path = Path(entry)
+    path = Path.home() / entry[2:] if entry.startswith("~/") else Path(entry)  # quotes keep the shell from it
     try:
         if not entry or not (path.is_dir() or (not path.exists() and re.search(r"[*?[]", entry))):
             return [path]
@@ -43,7 +43,7 @@ def _expanded(entry: str, recordings: list[Path]) -> list[Path]:
 
 def _recordings_in(place: Path) -> Iterator[Path]:
     # Path.glob takes no absolute pattern.
-    matches = [place] if place.is_dir() else map(Path, glob.iglob(str(place.expanduser())))  # noqa: PTH207
+    matches = [place] if place.is_dir() else map(Path, glob.iglob(str(place)))  # noqa: PTH207
     for match in matches:
         files = match.iterdir() if match.is_dir() else [match]
         yield from (file for file in files if not file.is_dir() and not NOT_A_RECORDING.search(file.name))

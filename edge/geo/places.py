@@ -1,5 +1,6 @@
 """Gives a result's leaks their places on the map."""
 
+import math
 from collections.abc import Iterator
 from typing import TypeVar
 
@@ -36,7 +37,8 @@ def _placed(site_map: SiteMap, place: Placed) -> Placed:
     if place.pipe not in site_map.pipes:
         return place
     x, y = site_map.point(place.pipe, place.position_m)
-    fields = {"x": round(x, DEGREE_DECIMALS), "y": round(y, DEGREE_DECIMALS)}  # these may be degrees too
+    decimals = min(3 + round(math.log10(site_map.unit_m)), DEGREE_DECIMALS)  # a millimetre, in whatever unit
+    fields = {"x": round(x, decimals), "y": round(y, decimals)}
     if site_map.projection:
         [(longitude, latitude)] = site_map.projection.degrees([(x, y)])
         fields |= {"longitude": round(longitude, DEGREE_DECIMALS), "latitude": round(latitude, DEGREE_DECIMALS)}

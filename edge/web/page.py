@@ -12,7 +12,7 @@ from edge.web.documents import Json, encode
 
 # The scripts share one scope, in this order.
 BASICS = ("elements", "format", "chart", "gestures", "labels", "geometry")
-PIPES = ("landmarks", "strokes", "diagram", "viewport", "map", "wall", "network")
+PIPES = ("landmarks", "strokes", "diagram", "viewport", "map_layers", "map", "wall", "network")
 VIEWS = (*BASICS, *PIPES, "windows", "traces", "scores", "survey")
 LIVE = (*VIEWS, "status", "history", "live")
 REPORT = (*VIEWS, "report")

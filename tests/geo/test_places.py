@@ -53,7 +53,7 @@ def test_any_route_agrees_with_an_independent_library(route, share):
     [leak] = placed(site, leak_at("main", 2000 * share)).leaks
     line = LineString(route)
     expected = line.interpolate(share * line.length).coords[0] if line.length else route[0]
-    assert (leak.x, leak.y) == pytest.approx(expected, abs=1e-5)
+    assert (leak.x, leak.y) == pytest.approx(expected, abs=1e-3)
     assert leak.latitude is None
 
 

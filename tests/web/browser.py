@@ -10,6 +10,7 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
 
 DESKTOP, PHONE = 1280, 360
+HASTE = "{ const later = setTimeout; setTimeout = (then, wait) => later(then, wait / 8); }"  # for the page's polling
 
 
 def is_installed():
@@ -26,6 +27,7 @@ class Browser:
         options.add_argument("--no-proxy-server")
         options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
         self.driver = webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver")))
+        self.driver.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": HASTE})
 
     def open(self, url, width=DESKTOP):
         self.driver.get("about:blank")

@@ -107,9 +107,12 @@ def test_past_surveys_can_be_listed_chosen_and_downloaded(browser, tmp_path):
         assert browser.errors() == []
 
 
-def test_markup_in_names_and_reasons_is_shown_as_text(browser, tmp_path):
+@pytest.mark.parametrize("mapped", [False, True])
+def test_markup_in_names_and_reasons_is_shown_as_text(browser, tmp_path, mapped):
     pipe, node, sensor = "<b>main</b>", "__proto__", "<i>pt1</i>"
-    site = make_site([(pipe, node, "a", 900), ("constructor", "a", "end", 900)], name=MARKUP, sensors=(sensor,))
+    nodes = [{"id": name, "x": 900 * number, "y": 0} for number, name in enumerate((node, "a", "end")) if mapped]
+    pipes = [(pipe, node, "a", 900), ("constructor", "a", "end", 900)]
+    site = make_site(pipes, name=MARKUP, sensors=(sensor,), node=nodes)
     analysis = make_analysis(site, [leak_at(pipe, 400)], sequence=2, warnings=[MARKUP])
     source = Source(site).add(inconclusive(site, MARKUP)).add(analysis)
     source.change(health_cause=MARKUP, alarms=(Alarm(pipe, 400, 20),))

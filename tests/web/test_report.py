@@ -1,14 +1,19 @@
 import base64
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from selenium.webdriver import ActionChains
 
+from edge.config import load_site
+from edge.storage import Store
 from edge.web.documents import MAX_CURVE_POINTS, MAX_TRACE_POINTS, survey_document
 from edge.web.report import render_report
 from pipeline.evidence import Analysis, Evidence, ScoreCurve, Trace
+from tests.daemon.support import write_site
 from tests.web.browser import DESKTOP, PHONE
 from tests.web.support import LOOPS, PARALLEL, SERIES, grid, inconclusive, leak_at, make_analysis, make_site
 
@@ -134,3 +139,16 @@ def test_long_evidence_is_thinned_without_moving_the_trace_or_losing_a_peak():
 def test_writing_a_report_loads_no_server_or_device_code():
     script = "import sys, edge.web.report; print(*{'asyncio', 'aiohttp', 'numba', 'serial'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""
+
+
+def test_surveys_stored_by_the_first_release_are_shown(show, browser, tmp_path):
+    site = load_site(write_site(tmp_path, 1))
+    site.storage.directory.mkdir()
+    shutil.copy(Path(__file__).parents[1] / "daemon/format-1.sqlite", site.storage.directory / "pipesonar.sqlite")
+    with Store(site.storage.directory, site.site.id) as store:
+        sound, leaking = (Analysis(store.result(each), store.evidence(store.survey_of(each))) for each in (1, 3))
+    show(site, sound)
+    assert "outside the blind zones" in browser.text("#verdict")
+    show(site, leaking)
+    assert "from node" in browser.text("#verdict")
+    assert browser.text("#difference .mark").startswith("Echo from")
