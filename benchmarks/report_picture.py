@@ -1,36 +1,46 @@
-"""Redraws docs/images/report.png: the top of a report on the simulated steel main. Needs chromium."""
+"""Redraws the manual's pictures of a report: a simulated steel main, and a made-up result on a map. Needs chromium."""
 
-import subprocess
+import base64
+import io
 import tempfile
 from pathlib import Path
 
 from PIL import Image
 
-from edge.config import load_site
-from edge.simulation import simulate
+from edge import api
 from edge.web.report import render_report
-from pipeline.analysis import analyse
+from tests.web.browser import Browser
+from tests.web.support import leak_at
+from tests.web.town import surveyed, town
 
 ROOT = Path(__file__).resolve().parents[1]
-PICTURE = ROOT / "docs" / "images" / "report.png"
-WIDTH, HEIGHT, SCALE = 1000, 928, 1.5
+WIDTH, SCALE, MARGIN = 1000, 1.5, 10
+
+
+def draw(browser: Browser, site: api.Site, analysis: api.Analysis, name: str, first: str, last: str) -> None:
+    """From the top of the element `first` to the bottom of `last`."""
+    with tempfile.TemporaryDirectory() as folder:
+        report = Path(folder, "report.html")
+        report.write_text(render_report(site, analysis), encoding="utf-8")
+        browser.open(report.as_uri(), WIDTH)
+    top, bottom = max(browser.box(first)["top"] - MARGIN, 0), browser.box(last)["bottom"] + MARGIN
+    clip = {"x": 0, "y": top, "width": WIDTH, "height": bottom - top, "scale": SCALE}
+    shot = browser.driver.execute_cdp_cmd("Page.captureScreenshot", {"clip": clip, "captureBeyondViewport": True})
+    image = Image.open(io.BytesIO(base64.b64decode(shot["data"]))).convert("RGB")
+    picture = ROOT / "docs" / "images" / name
+    image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE).save(picture, optimize=True)
+    print(f"{picture.relative_to(ROOT)}: {picture.stat().st_size / 1000:.0f} kB, verdict {analysis.result.verdict}")
 
 
 def main() -> None:
-    site = load_site(ROOT / "examples" / "steel-main.toml")
-    analysis = analyse(site.system, simulate(site, seed=1))
-    with tempfile.TemporaryDirectory() as folder:
-        report, screenshot = Path(folder, "report.html"), Path(folder, "report.png")
-        report.write_text(render_report(site, analysis), encoding="utf-8")
-        flags = ["--headless", "--no-sandbox", "--hide-scrollbars", "--host-resolver-rules=MAP * ~NOTFOUND"]
-        size = [f"--window-size={WIDTH},{2 * HEIGHT}", f"--force-device-scale-factor={SCALE}"]
-        files = [f"--user-data-dir={folder}", f"--screenshot={screenshot}", report.as_uri()]
-        subprocess.run(["chromium", *flags, *size, *files], check=True, capture_output=True, timeout=120)
-        with Image.open(screenshot) as whole:
-            top = whole.convert("RGB").crop((0, 0, WIDTH * SCALE, HEIGHT * SCALE))
-    PICTURE.parent.mkdir(exist_ok=True)
-    top.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE).save(PICTURE, optimize=True)
-    print(f"{PICTURE.relative_to(ROOT)}: {PICTURE.stat().st_size / 1000:.0f} kB, verdict {analysis.result.verdict}")
+    steel, streets = api.load_site(ROOT / "examples" / "steel-main.toml"), town()
+    browser = Browser()
+    try:
+        draw(browser, steel, api.analyse(steel, api.simulate(steel, seed=1)), "report.png", "header", "#echo")
+        made_up = surveyed(streets, [leak_at("N4.2", 45.3, area=90, spread=4)])
+        draw(browser, streets, made_up, "map.png", "#network", "#network")
+    finally:
+        browser.driver.quit()
 
 
 if __name__ == "__main__":
