@@ -25,24 +25,23 @@ def run(arguments: argparse.Namespace) -> int:
     if not 1 <= arguments.limit <= MOST_LISTED:
         raise InputError(f"--limit must be from 1 to {MOST_LISTED}; `pipesonar export` writes every result")
     entries: Sequence[Result | Reply] = []
-    baseline = None
+    baselines: list[int] = []
     if store := stored(load_site(arguments.site)):
         with store:
-            limit, baseline = arguments.limit, store.baseline_sequence()
+            limit, baselines = arguments.limit, [baseline.sequence for baseline in store.baselines()]
             entries = (store.latest_commands(limit, Reply) if arguments.commands else store.latest_results(limit))[::-1]
     if arguments.json:
         print("[" + ",\n".join(entry.model_dump_json() for entry in entries) + "]")
     elif not entries:
         print("No commands yet." if arguments.commands else "No results yet.")
     else:
-        print("\n".join(printable(_line(entry, baseline)) for entry in entries))
+        print("\n".join(printable(_line(entry, baselines)) for entry in entries))
     return 0
 
 
-def _line(entry: Result | Reply, baseline: int | None) -> str:
+def _line(entry: Result | Reply, baselines: list[int]) -> str:
     if isinstance(entry, Result):
-        return f"{entry.sequence:>6}  {entry.time}  {one_line(entry)}" + "  (the baseline)" * (
-            entry.sequence == baseline
-        )
-    reason = f": {entry.reason}" if entry.reason else ""
+        return f"{entry.sequence:>6}  {entry.time}  {one_line(entry)}" + "  (baseline)" * (entry.sequence in baselines)
+    said = "; ".join(filter(None, (entry.reason, *entry.effects)))
+    reason = f": {said}" if said else ""
     return f"{entry.time}  {entry.source:<5}  {entry.action or 'unreadable':<15}  {entry.id!r}  {entry.state}{reason}"

@@ -8,10 +8,10 @@ from pydantic import BaseModel
 from edge.config import Site
 from edge.mqtt.command import Command
 from edge.mqtt.payloads import Alarm, Reply, Status
-from pipeline.result import Result
+from edge.storage import StoredResult
 
 READ: dict[str, type[BaseModel]] = {"site": Site, "command": Command}
-WRITTEN: dict[str, type[BaseModel]] = {"result": Result, "status": Status, "alarm": Alarm, "reply": Reply}
+WRITTEN: dict[str, type[BaseModel]] = {"result": StoredResult, "status": Status, "alarm": Alarm, "reply": Reply}
 DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
 
 

@@ -35,7 +35,12 @@ def _rows(site: Site, status: Status) -> Iterator[tuple[str, str]]:
         yield from _stored_rows(site)
     except StoreError:
         yield "Last survey", "cannot be read"
-    yield "Baseline", f"survey {status.baseline_sequence}" if status.baseline_sequence else "none"
+    yield (
+        "Assessed",
+        (status.last_assessed or "never")
+        + ", which is too long ago" * bool(status.last_assessed and status.assessment_stale),
+    )
+    yield "Baselines", ", ".join(f"survey {sequence}" for sequence in status.baseline_sequences) or "none"
     if status.online:
         yield "Next survey", status.next_survey or "on command"
         yield "Valve", status.valve or "unknown"
@@ -55,11 +60,15 @@ def _stored_rows(site: Site) -> Iterator[tuple[str, str]]:
         with store:
             latest, alarm = store.latest_results(1), store.get("alarm", Alarm)
     yield "Last survey", f"{latest[0].sequence} at {latest[0].time}: {one_line(latest[0])}" if latest else "none yet"
-    active = alarm is not None and alarm.active
-    yield "Alarm", ("ACTIVE, acknowledged" if alarm and alarm.acknowledged else "ACTIVE") if active else "not active"
+    if alarm is None or not alarm.assessed:
+        yield "Alarm", "not known: no survey has been conclusive"
+    else:
+        yield "Alarm", "ACTIVE, acknowledged" if alarm.acknowledged else "ACTIVE" if alarm.active else "not active"
     for leak in alarm.leaks if alarm else ():
         place = f"{leak.pipe} at {leak.position_m:.1f} m, {leak.area_mm2:.1f} mm²"
         yield "", f"leak {leak.id}, {leak.state}: {place}, first seen {leak.first_seen}"
+        if leak.note:
+            yield "", "  " + "closed by hand: " * leak.closed_by_hand + leak.note
 
 
 def _link(link: LinkState | None) -> str:

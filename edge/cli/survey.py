@@ -21,5 +21,5 @@ def _outcome(site: Site, reply: Reply) -> str:
     if reply.sequence and (store := stored(site)):
         with store:
             if result := store.result(reply.sequence):
-                return f"Survey {reply.sequence} of {summarise(result)}"
+                return f"Survey {reply.sequence} of {summarise(result, site)}"
     return "The survey is accepted."

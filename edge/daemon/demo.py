@@ -97,11 +97,11 @@ async def demonstrate(daemon: Daemon, site_path: Path, *, once: bool) -> None:
     daemon.stop_on_signals()
     async with connect(site.mqtt, "pipesonar-demo-scada") as scada:
         for channel in ("result", "alarm"):
-            await scada.listen(topic(site.site.id, channel))
+            await scada.listen(topic(site.mqtt, site.site.id, channel))
         async with daemon.running():
             pipe = site.pipe[0]
             _say(f"A simulated {pipe.length_m:g} m {pipe.material} main with one sensor and one hidden leak.")
-            _say(f"  Broker       127.0.0.1:{site.mqtt.port}, topics {topic(site.site.id, '#')}")
+            _say(f"  Broker       127.0.0.1:{site.mqtt.port}, topics {topic(site.mqtt, site.site.id, '#')}")
             _say(f"  Status page  {daemon.page_url}")
             if not once:
                 command = sys.argv[0] if Path(sys.argv[0]).name == "pipesonar" else "pipesonar"  # it may not be on PATH
@@ -120,7 +120,7 @@ async def _watch(scada: aiomqtt.Client, site: Site, once: bool) -> None:
             _say(f"\nSCADA receives on {message.topic}: {_alarm_line(Alarm.model_validate_json(message.payload))}")
         elif (sequence := (result := Result.model_validate_json(message.payload)).sequence or 0) > shown:
             shown = sequence
-            _say(f"\nSCADA receives on {message.topic}:\n{message.payload.decode()}\n\n{summarise(result)}")
+            _say(f"\nSCADA receives on {message.topic}:\n{message.payload.decode()}\n\n{summarise(result, site)}")
             _say(_truth(site, result))
             if once:
                 return

@@ -14,6 +14,7 @@ from edge import web
 from edge.config import Site
 from edge.daemon.commands import socket_server
 from edge.daemon.commands.handler import CommandHandler
+from edge.daemon.link_source import DaemonBox
 from edge.daemon.page_source import DaemonPage
 from edge.daemon.state import records
 from edge.daemon.state.live import DaemonState
@@ -40,11 +41,9 @@ class Daemon:
         self._valve_may_be_out = False
         self._site = site
         self._notifier = Notifier()
-        self._store_thread, self._devices, self._analysis_thread = (
-            StoreThread(self.live),
-            StationThread(site),
-            AnalysisThread(site),
-        )
+        self._store_thread = StoreThread(self.live)
+        self._devices = StationThread(site)
+        self._analysis_thread = AnalysisThread(site)
         self._stopped, self._closing = asyncio.Event(), asyncio.Event()
         self._surveys: list[asyncio.Task[None]] = []
         self._links: list[asyncio.Task[None]] = []
@@ -95,6 +94,8 @@ class Daemon:
             read_password(site.mqtt), tls_context(site.mqtt)  # a wrong path should stop the start, not hide in a retry
             if warning := exposure_warning(site.mqtt):
                 log.warning("MQTT: %s", warning)
+        with suppress(StoreError):  # the survey loop tries again
+            await store_thread.take_up_site()
         await self._fail_interrupted_commands()
         live.interlocks, live.valve = await devices.interlock_state(), devices.station.valve_state
         tick_s = min(TICK_S, (self._notifier.watchdog_interval_s or 2 * TICK_S) / 2)
@@ -105,13 +106,13 @@ class Daemon:
         if site.web:
             self.page_url = await stack.enter_async_context(web.serve(site.web, DaemonPage(live)))
             log.info("Status page: %s", self.page_url)
+        box = DaemonBox(live, store_thread, handler, self._closing)
         if site.mqtt:
-            self._links.append(self._spawn(JsonLink(site.mqtt, live, store_thread, handler, self._closing).run()))
+            self._links.append(self._spawn(JsonLink(site.mqtt, box).run()))
         if site.mqtt and site.mqtt.sparkplug:
             from edge.mqtt.links.sparkplug import SparkplugLink  # here, so that other sites never load protobuf
 
-            node = SparkplugLink(site.mqtt, site.mqtt.sparkplug, live, store_thread, self._closing)
-            self._links.append(self._spawn(node.run()))
+            self._links.append(self._spawn(SparkplugLink(site.mqtt, site.mqtt.sparkplug, box).run()))
         if not self._stopped.is_set():
             self._surveys.append(self._spawn(survey_loop.run()))
         log.info("Site %s is running, with its data in %s", site.site.id, site.storage.directory)

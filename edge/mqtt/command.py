@@ -11,7 +11,15 @@ from daq.interlocks import FIRST_PLAUSIBLE_YEAR
 MAX_COMMAND_BYTES = 4096
 MAX_ID_LENGTH = 256
 
-Action: TypeAlias = Literal["survey", "accept_baseline", "lock_out", "release", "acknowledge", "clear_fault"]
+Action: TypeAlias = Literal[
+    "survey", "accept_baseline", "drop_baseline", "lock_out", "release", "acknowledge", "close_alarm", "clear_fault"
+]
+ACTIONS_OF_KEY = {
+    "sequence": ("accept_baseline", "drop_baseline"),
+    "despite_leak": ("accept_baseline",),
+    "replace": ("accept_baseline",),
+    "leak": ("acknowledge", "close_alarm"),
+}
 
 
 class Command(BaseModel):
@@ -24,22 +32,21 @@ class Command(BaseModel):
         default=None, max_length=200, description="Logged; for lock_out, also shown in the status"
     )
     sequence: int | None = Field(
-        default=None, ge=1, lt=2**63, description="accept_baseline: which result; else the latest"
+        default=None, ge=1, lt=2**63, description="Which survey; for accept_baseline, the latest unless given"
     )
-    despite_leak: bool = Field(default=False, description="accept_baseline: even if the survey found a leak")
-    leak: int | None = Field(
-        default=None, ge=1, lt=2**63, description="acknowledge: which leak; else all that are confirmed"
-    )
+    despite_leak: bool = Field(default=False, description="accept_baseline: even if the survey may hold a leak")
+    replace: bool = Field(default=False, description="accept_baseline: drop all the others")
+    leak: int | None = Field(default=None, ge=1, lt=2**63, description="acknowledge, close_alarm: which leak; else all")
 
     @model_validator(mode="after")
     def _keys_suit_action(self) -> Self:
-        for key, action in (
-            ("sequence", "accept_baseline"),
-            ("despite_leak", "accept_baseline"),
-            ("leak", "acknowledge"),
-        ):
-            if getattr(self, key) and self.action != action:
-                raise ValueError(f"{key} belongs to the action {action}")
+        for key, actions in ACTIONS_OF_KEY.items():
+            if getattr(self, key) and self.action not in actions:
+                raise ValueError(f"{key} belongs to the action {' or '.join(actions)}")
+        if self.action == "close_alarm" and not (self.reason or "").strip():
+            raise ValueError("close_alarm needs a reason")
+        if self.action == "drop_baseline" and self.sequence is None:
+            raise ValueError("drop_baseline needs the sequence of the baseline")
         return self
 
     def expiry(self) -> str | None:

@@ -1,43 +1,33 @@
-"""One connection to the broker: login, TLS, the choice of protocol, and failures in plain words."""
+"""One connection to the broker: login, TLS, the choice of protocol, and what the broker says that it can do."""
 
 import asyncio
 import logging
-import re
 import socket
-import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
 from typing import Any, Literal
 
 import aiomqtt
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from edge.config.service import MqttTable
+from edge.mqtt.errors import PACKET_TOO_LARGE, RETAIN_NOT_SUPPORTED, ClosedAtLoginError, PublishRefusedError
 from edge.mqtt.security import read_password, tls_context
 
 UNSUPPORTED_PROTOCOL = 0x84
 MAX_INCOMING_BYTES = 2**21
+PUBLISH_HEADER_BYTES = 10  # beside the topic
 
 # The link logs each failure once, with its cause; the libraries would repeat it at every attempt and every packet.
 _QUIET = logging.Logger("mqtt", logging.CRITICAL)
 
 
-class LinkError(aiomqtt.MqttError):
-    pass
-
-
-class PublishDeniedError(LinkError):
-    pass
-
-
-class ClosedAtLoginError(LinkError):
-    pass
-
-
 class Connection(aiomqtt.Client):
-    """Adds what aiomqtt 2 leaves out: a denied publish, a close before CONNACK, and dropping a dead socket."""
+    """Adds what aiomqtt 2 leaves out: the broker's limits and refusals, a close before CONNACK, a dead socket."""
 
     def __init__(self, table: MqttTable, identifier: str, will: aiomqtt.Will | None, version: Literal["5", "3.1.1"]):
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
@@ -55,7 +45,9 @@ class Connection(aiomqtt.Client):
             username=table.username,
             password=read_password(table),
             tls_context=tls_context(table),
-            will=will,
+            transport=table.transport,
+            websocket_path=table.websocket_path,
+            will=will and replace(will, retain=will.retain and table.retain),
             keepalive=table.keepalive_s - 1,  # the client looks at its timers once a second
             timeout=max(2.0, table.keepalive_s / 2),
             max_queued_incoming_messages=1000,
@@ -63,19 +55,42 @@ class Connection(aiomqtt.Client):
             logger=_QUIET,
             **session,  # always a clean one, so that no command waits at the broker to move the valve hours later
         )
-        self.version = version
-        self.denial: PublishDeniedError | None = None
+        self.version, self.retains = version, table.retain
+        self.most_qos, self.largest_packet = 2, 2**28
+        self.hung_up = False
+        """The broker closed the connection, which is not the same as falling silent."""
+        self.refusal: PublishRefusedError | None = None
         """Of the last message. Some brokers close the connection with it, and that can be heard of first."""
+        self._largest_message = table.max_message_bytes
         self._topic_in_flight = ""
         self._sending = asyncio.Lock()
 
+    def room_on(self, topic: str) -> int:
+        """For a payload, in bytes."""
+        return min(self._largest_message, self.largest_packet - len(topic.encode()) - PUBLISH_HEADER_BYTES)
+
     async def send(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
-        """Returns once the broker has acknowledged the message. Only MQTT 5 can say that it was denied."""
+        """Returns once the broker has acknowledged the message. Only MQTT 5 can say that it was refused."""
+        if len(payload) + len(topic.encode()) + PUBLISH_HEADER_BYTES > self.largest_packet:
+            raise PublishRefusedError(topic, PACKET_TOO_LARGE, f"over its {self.largest_packet} bytes")
         async with self._sending:
-            self.denial, self._topic_in_flight = None, topic
-            await self.publish(topic, payload, qos=1, retain=retain)
-            if self.denial:
-                raise self.denial
+            self.refusal, self._topic_in_flight = None, topic
+            await self.publish(topic, payload, qos=1, retain=retain and self.retains)
+            if self.refusal:
+                raise self.refusal
+
+    async def offer(self, topic: str, payload: bytes) -> None:
+        """Asks an MQTT 5 broker whether it would take a message: the first half of a QoS 2 delivery, never finished."""
+        answer: asyncio.Future[int] = asyncio.get_running_loop().create_future()
+
+        def note_pubrec() -> int:  # paho would go on to release the message, and keeps the reason to itself
+            answer.set_result((self._client._in_packet["packet"][2:3] or b"\0")[0])
+            return 0
+
+        self._client._handle_pubrec = note_pubrec  # type: ignore[assignment, method-assign]
+        self._client.publish(topic, payload, qos=2)
+        if (code := await self._wait_for(answer, timeout=None)) >= 0x80:
+            raise PublishRefusedError(topic, code, f"reason {code:#x}")
 
     async def incoming(self) -> AsyncIterator[aiomqtt.Message]:
         """Like `messages`, but never slower than they arrive, so that a flood cannot overflow the queue."""
@@ -101,6 +116,12 @@ class Connection(aiomqtt.Client):
         for _ in range(10):
             await asyncio.sleep(0)
 
+    async def leave(self, *, with_will: bool) -> None:
+        if with_will and self.version == "5" and not self._disconnected.done():
+            self._client.disconnect(ReasonCode(PacketTypes.DISCONNECT, "Disconnect with will message"))
+            await self._wait_for(self._disconnected, timeout=None)
+        await self.__aexit__(None, None, None)
+
     def drop(self) -> None:
         """Closes the socket without a word, so that the broker sends the will."""
         if (sock := self._client.socket()) is not None and sock.fileno() >= 0:
@@ -109,14 +130,20 @@ class Connection(aiomqtt.Client):
             if outcome.done() and not outcome.cancelled():
                 outcome.exception()  # or asyncio logs it as never retrieved
 
+    def _on_connect(self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None) -> None:
+        self.retains = self.retains and bool(getattr(properties, "RetainAvailable", True))
+        self.largest_packet = getattr(properties, "MaximumPacketSize", self.largest_packet)
+        self.most_qos = getattr(properties, "MaximumQoS", self.most_qos)
+        super()._on_connect(client, userdata, flags, reason_code, properties)
+
     def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: Any, properties: Any) -> None:
         if reason_code.is_failure:
-            cause = f"it refuses messages on {self._topic_in_flight} ({reason_code}); check its ACL"
-            self.denial = PublishDeniedError(cause)
+            self.refusal = PublishRefusedError(self._topic_in_flight, reason_code.value, str(reason_code))
         super()._on_publish(client, userdata, mid, reason_code, properties)
 
     def _on_disconnect(self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None) -> None:
-        if not self._connected.done() and reason_code != "Keep alive timeout":
+        self.hung_up = reason_code != "Keep alive timeout"
+        if not self._connected.done() and self.hung_up:
             self._connected.set_exception(ClosedAtLoginError("the broker closed the connection before the login"))
         elif not self._connected.cancelled():
             super()._on_disconnect(client, userdata, flags, reason_code, properties)
@@ -127,47 +154,33 @@ def client_id(table: MqttTable, site_id: str) -> str:
 
 
 @asynccontextmanager
-async def connect(table: MqttTable, identifier: str, will: aiomqtt.Will | None = None) -> AsyncIterator[Connection]:
+async def connect(
+    table: MqttTable, identifier: str, will: aiomqtt.Will | None = None, *, leave_with_will: bool = False
+) -> AsyncIterator[Connection]:
     """Leaving normally disconnects cleanly. Leaving by an exception drops the socket, which sets off the will."""
-    try:
-        connection = await _log_in(Connection(table, identifier, will, "3.1.1" if table.protocol == "3.1.1" else "5"))
-    except aiomqtt.MqttError as error:
-        old_broker = isinstance(error, ClosedAtLoginError) or getattr(error, "rc", None) == UNSUPPORTED_PROTOCOL
-        if not (old_broker and table.protocol == "auto"):
-            raise
-        connection = await _log_in(Connection(table, identifier, will, "3.1.1"))
+    connection = await _log_in(table, identifier, will, "3.1.1" if table.protocol == "3.1.1" else "5")
     try:
         yield connection
         with suppress(aiomqtt.MqttError):
-            await connection.__aexit__(None, None, None)
-    except aiomqtt.MqttError as error:
-        if connection.denial and connection.denial is not error:
-            raise connection.denial from None
-        raise
+            await connection.leave(with_will=leave_with_will)
     finally:
         connection.drop()
 
 
-async def _log_in(connection: Connection) -> Connection:
+async def _log_in(
+    table: MqttTable, identifier: str, will: aiomqtt.Will | None, version: Literal["5", "3.1.1"]
+) -> Connection:
+    connection = Connection(table, identifier, will, version)
     try:
         return await connection.__aenter__()
-    except BaseException:
+    except BaseException as error:
         connection.drop()
-        raise
-
-
-def describe(error: BaseException, table: MqttTable) -> str:
-    """The cause of a lost or refused connection, with what to check."""
-    text = str(error.__cause__ if isinstance(error.__cause__, aiomqtt.MqttError | ssl.SSLError) else error)
-    if "CERTIFICATE_VERIFY_FAILED" in text:
-        detail = text.partition("verify failed: ")[2].partition(" (_ssl")[0]
-        text = f"its certificate is not trusted ({detail}); check mqtt.ca_file, mqtt.host and the clock"
-    elif isinstance(error, aiomqtt.exceptions.MqttConnectError):
-        text = f"it refused the login ({error.rc}); check mqtt.username, mqtt.password_file and the client certificate"
-    elif isinstance(error, ClosedAtLoginError):
-        text += "; check the client certificate" if table.tls else "; check whether that port needs mqtt.tls"
-    elif "timed out" in text or "Keep alive" in text:
-        text = "no answer in time"
-    elif "Unspecified error" in text or "Disconnected during" in text:
-        text = "the connection was closed"
-    return f"broker {table.host}:{table.port}: " + re.sub(r"^\[Errno -?\d+\] ", "", text)
+        code = getattr(error, "rc", None)
+        old_broker = isinstance(error, ClosedAtLoginError) or code == UNSUPPORTED_PROTOCOL
+        if code == RETAIN_NOT_SUPPORTED and table.retain:
+            table = table.model_copy(update={"retain": False})
+        elif old_broker and (table.protocol, version) == ("auto", "5"):
+            version = "3.1.1"
+        else:
+            raise
+    return await _log_in(table, identifier, will, version)

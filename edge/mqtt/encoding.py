@@ -1,33 +1,77 @@
-"""Keeps every message under 8 kB, whatever the document holds."""
+"""Fits a document into one message. What is left out may make it say less, but never that more was covered."""
 
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
-MAX_MESSAGE_BYTES = 8000
+from edge.config.service import MAX_MESSAGE_BYTES
+
 SHORTENED = "Shortened to fit one message; `pipesonar export` and `pipesonar status` have all of it."
-# (leaks, entries of other lists, characters of text). The leaks, which a crew acts on, are the last to go.
-STEPS = ((100, 20, 1000), (100, 8, 300), (100, 2, 300), (100, 0, 300), (16, 0, 300), (8, 0, 300), (3, 0, 100))
+ALL = 2**31
+ABUTTING_M = 0.11  # the ends of stretches are rounded
 
 
-def encode(document: BaseModel) -> bytes:
-    payload = document.model_dump_json().encode()
-    if len(payload) < MAX_MESSAGE_BYTES:
+class Room(NamedTuple):
+    leaks: int
+    blind_zones: int
+    reach: int
+    entries: int  # of other lists
+    characters: int
+
+
+# The leaks, which a crew acts on, are the last to go; before them, where the survey was blind.
+STEPS = (
+    Room(100, ALL, ALL, 20, 1000),
+    Room(100, ALL, 40, 8, 300),
+    Room(100, ALL, 20, 2, 300),
+    Room(100, ALL, 10, 0, 300),
+    Room(100, 20, 20, 0, 300),
+    Room(100, 0, 8, 0, 300),
+    Room(16, 0, 0, 0, 300),
+    Room(8, 0, 0, 0, 300),
+    Room(3, 0, 0, 0, 100),
+    Room(1, 0, 0, 0, 60),
+)
+
+
+def encode(document: BaseModel, limit: int = MAX_MESSAGE_BYTES) -> bytes:
+    return shortened(document.model_dump_json().encode(), limit)
+
+
+def shortened(payload: bytes, limit: int) -> bytes:
+    """Under `limit` bytes, or failing that as short as it can be made."""
+    if len(payload) < limit:
         return payload
     whole = json.loads(payload)
-    for leaks, entries, characters in (*STEPS, (1, 0, 50)):
-        short = _shorten(whole, entries, characters)
-        if "leaks" in whole:
-            short["leaks"] = [
-                _shorten(leak, max(entries, 2), characters) for leak in _weightiest(whole["leaks"], leaks)
-            ]
-        if "warnings" in whole:
-            short["warnings"].append(SHORTENED)
-        payload = json.dumps(short, ensure_ascii=False, separators=(",", ":")).encode()
-        if len(payload) < MAX_MESSAGE_BYTES:
+    for room in STEPS:
+        payload = json.dumps(_fitted(whole, room), ensure_ascii=False, separators=(",", ":")).encode()
+        if len(payload) < limit:
             break
     return payload
+
+
+def _fitted(whole: dict[str, Any], room: Room) -> dict[str, Any]:
+    short: dict[str, Any] = _cut(whole, room.entries, room.characters)
+    if "leaks" in whole:
+        leaks = (_cut(leak, max(room.entries, 2), room.characters) for leak in _weightiest(whole["leaks"], room.leaks))
+        short["leaks"] = [
+            {key: value for key, value in leak.items() if value is not None or key.startswith(("first", "last"))}
+            for leak in leaks
+        ]
+    if "causes" in whole:
+        short["causes"] = _cut(whole["causes"], max(room.entries, 1), room.characters)
+    if "reach" in whole:
+        short["reach"] = _coarsened(whole["reach"], room.reach)
+    if "blind_zones" in whole:
+        short["blind_zones"] = _longest(whole["blind_zones"], room.blind_zones)
+        if len(whole["blind_zones"]) > room.blind_zones:  # the figure speaks for all that is not listed as blind
+            short["min_detectable_area_mm2"] = None
+    if "methods" in whole and not room.entries:
+        short |= {"methods": {}, "calibration": None}  # emptied lists would read as methods that found nothing
+    if "warnings" in whole:
+        short["warnings"] = [*(text for text in short["warnings"] if text != SHORTENED), SHORTENED]
+    return short
 
 
 def _weightiest(leaks: list[Any], count: int) -> list[Any]:
@@ -36,14 +80,36 @@ def _weightiest(leaks: list[Any], count: int) -> list[Any]:
     return sorted(leaks, key=lambda leak: (leak.get("state") != "confirmed", -leak["area_mm2"]))[:count]
 
 
-def _shorten(value: Any, entries: int, characters: int) -> Any:
+def _coarsened(reach: list[Any], count: int) -> list[Any]:
+    """Neighbours are joined at the worse of their figures, the most alike first. Then the shortest are left out."""
+    area = "min_detectable_area_mm2"
+    for likeness in (1.25, 2.0, 4.0, float("inf")):
+        if len(reach) <= count:
+            break
+        joined: list[Any] = []
+        for stretch in sorted(reach, key=lambda stretch: (stretch["pipe"], stretch["from_m"])):
+            last: Any = joined[-1] if joined else {"pipe": None}
+            abuts = last["pipe"] == stretch["pipe"] and abs(stretch["from_m"] - last["to_m"]) < ABUTTING_M
+            if abuts and max(last[area], stretch[area]) / likeness <= min(last[area], stretch[area]):
+                joined[-1] = last | {"to_m": stretch["to_m"], area: max(last[area], stretch[area])}
+            else:
+                joined.append(stretch)
+        reach = joined
+    return _longest(reach, count)
+
+
+def _longest(stretches: list[Any], count: int) -> list[Any]:
+    ranked = sorted(range(len(stretches)), key=lambda index: stretches[index]["from_m"] - stretches[index]["to_m"])
+    return [stretches[index] for index in sorted(ranked[:count])]
+
+
+def _cut(value: Any, entries: int, characters: int) -> Any:
     if isinstance(value, str):
         return value if len(value) <= characters else value[: characters - 1] + "…"
     if isinstance(value, list):
-        return [_shorten(entry, entries, characters) for entry in value[:entries]]
+        return [_cut(entry, entries, characters) for entry in value[:entries]]
     if isinstance(value, dict):
-        short = {key: _shorten(entry, entries, characters) for key, entry in value.items()}
-        if "methods" in short and not entries:
-            short["methods"] = {}  # emptied lists would read as methods that found nothing
-        return short
+        return {
+            key: entry if key in ("site", "id") else _cut(entry, entries, characters) for key, entry in value.items()
+        }
     return value

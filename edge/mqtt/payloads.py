@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 from pydantic import Field
 
-from pipeline.result import Document, Place, Verdict
+from pipeline.result import Alternative, Document, MapPlace, Verdict
 
 Health: TypeAlias = Literal["failure", "function_check", "out_of_specification", "maintenance_required", "ok"]
 """The states of NAMUR NE 107, worst first."""
@@ -24,6 +24,7 @@ class Payload(Document):
     schema_version: Literal[1] = Field(default=1, alias="schema")
     site: str
     time: str | None = Field(default_factory=timestamp, description="UTC by the box's clock; null in the will")
+    store_id: str | None = Field(default=None, description="Of the store that counts `sequence` and `revision`")
 
 
 class Cause(Document):
@@ -34,7 +35,8 @@ class Cause(Document):
 class LinkState(Document):
     connected: bool = False
     protocol: Literal["5", "3.1.1"] | None = None
-    error: str | None = Field(default=None, description="Why the link is down")
+    error: str | None = Field(default=None, description="Why the link is down, or what the broker refuses")
+    retained: bool | None = Field(default=None, description="Whether the broker keeps the last messages")
 
 
 class Status(Payload):
@@ -43,10 +45,14 @@ class Status(Payload):
     health: Health = Field(description="The worst of the causes, in NAMUR NE 107's states")
     causes: tuple[Cause, ...] = Field(default=(), description="Worst first")
     valve: str | None = None
+    locked_out: bool | None = None
     last_sequence: int | None = None
     last_verdict: Verdict | None = None
+    last_assessed: str | None = Field(default=None, description="When the last conclusive survey began")
+    assessment_stale: bool | None = Field(default=None, description="That is too long ago to rely on the alarm")
     alarm_active: bool | None = Field(default=None, description="Null when it is not known")
-    baseline_sequence: int | None = None
+    baseline_sequence: int | None = Field(default=None, description="Of the baselines, the one accepted last")
+    baseline_sequences: tuple[int, ...] = ()
     next_survey: str | None = None
     shots_today: int | None = None
     outbox: int | None = Field(default=None, description="Messages that the broker has not yet acknowledged")
@@ -56,14 +62,18 @@ class Status(Payload):
     version: str | None = None
 
 
-class TrackedLeak(Place):
+class KnownLeak(MapPlace):
+    position_ci95_m: tuple[float, float]
+    area_mm2: float
+    alternatives: tuple[Alternative, ...] = Field(default=(), description="Other places where it may be")
+
+
+class TrackedLeak(KnownLeak):
     """One leak across surveys, as it was last seen."""
 
     id: int = Field(description="Counts the site's leaks from 1")
     state: Literal["suspected", "confirmed", "cleared"]
     acknowledged: bool = False
-    position_ci95_m: tuple[float, float]
-    area_mm2: float
     flow_l_s: float
     min_detectable_area_mm2: float | None = None
     first_seen: str | None
@@ -76,6 +86,9 @@ class TrackedLeak(Place):
     )
     surveys: int = Field(default=1, description="Surveys that found it")
     missed: int = Field(default=0, description="Surveys in a row that could have found it and did not")
+    seen_against: tuple[int, ...] = Field(default=(), description="The baselines against which it has shown")
+    closed_by_hand: bool = Field(default=False, description="It is `cleared` on a person's word, not a survey's")
+    note: str | None = Field(default=None, description="That person's reason, or why the last survey could not tell")
 
 
 class Alarm(Payload):
@@ -83,6 +96,7 @@ class Alarm(Payload):
     sequence: int | None = Field(description="The result that last changed the alarm")
     active: bool = Field(description="A leak is confirmed")
     acknowledged: bool = Field(description="The alarm is active and every confirmed leak is acknowledged")
+    assessed: bool = Field(default=True, description="False before any conclusive survey: `active` then says nothing")
     leaks: tuple[TrackedLeak, ...] = ()
     leaks_seen: int = Field(default=0, description="The highest leak id so far")
     warnings: tuple[str, ...] = ()
@@ -95,6 +109,7 @@ class Reply(Payload):
     action: str | None = None
     source: Source
     sequence: int | None = Field(
-        default=None, description="The result of a survey, or the one accepted as the baseline"
+        default=None, description="The result of a survey, or the one accepted or dropped as a baseline"
     )
+    effects: tuple[str, ...] = Field(default=(), description="What else the command changed")
     repeat: bool = Field(default=False, description="The id was seen before: this is its latest reply, and nothing ran")

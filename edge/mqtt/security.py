@@ -38,6 +38,11 @@ def tls_context(table: MqttTable) -> ssl.SSLContext | None:
     except OSError as error:
         raise InputError(f"mqtt.ca_file: cannot read {table.ca_file} as PEM certificates: {error.strerror}") from None
     context.sslsocket_class = _ClosingSocket
+    if table.strict_x509 is not None:
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+        context.verify_flags |= ssl.VERIFY_X509_STRICT * table.strict_x509
+    if table.alpn:
+        context.set_alpn_protocols([table.alpn])
     if table.cert_file:
         try:
             context.load_cert_chain(table.cert_file, table.key_file, password=lambda: "")  # never prompt

@@ -9,6 +9,8 @@ from pipeline.result import FoundLeak, Result
 
 LEAKS_SHOWN = 3
 LONGEST_TEXT_BYTES = 400
+# They read false, and a host writes true. A false does nothing, so that a button that springs back releases nothing.
+BUTTONS = {"Commands/Acknowledge": "acknowledge", "Commands/Lock Out": "lock_out"}
 
 
 def result_metrics(result: Result | None) -> list[Metric]:
@@ -35,6 +37,11 @@ def state_metrics(status: Status, alarm: Alarm | None) -> list[Metric]:
         _text("Status/Valve", status.valve),
         Metric("Status/Shots Today", Kind.INT64, status.shots_today),
         Metric("Status/Next Survey", Kind.DATETIME, _milliseconds(status.next_survey)),
+        Metric("Status/Locked Out", Kind.BOOLEAN, status.locked_out),
+        Metric("Status/Last Assessed", Kind.DATETIME, _milliseconds(status.last_assessed)),
+        Metric("Status/Assessment Stale", Kind.BOOLEAN, status.assessment_stale),
+        _text("Status/Store Id", status.store_id),
+        *(Metric(name, Kind.BOOLEAN, False) for name in BUTTONS if status.accepts_commands),
         Metric("Alarm/Active", Kind.BOOLEAN, status.alarm_active),
         Metric("Alarm/Acknowledged", Kind.BOOLEAN, bool(alarm and alarm.acknowledged)),
         Metric("Alarm/Leak Count", Kind.INT64, len(confirmed)),
@@ -53,6 +60,10 @@ def _leak_metrics(folder: str, leak: FoundLeak | TrackedLeak | None) -> list[Met
         Metric(f"{folder}/Position High", Kind.DOUBLE, leak.position_ci95_m[1] if leak else None, "m"),
         Metric(f"{folder}/Area", Kind.DOUBLE, leak.area_mm2 if leak else None, "mm2"),
         Metric(f"{folder}/Flow", Kind.DOUBLE, leak.flow_l_s if leak else None, "L/s"),
+        Metric(f"{folder}/X", Kind.DOUBLE, leak.x if leak else None),
+        Metric(f"{folder}/Y", Kind.DOUBLE, leak.y if leak else None),
+        Metric(f"{folder}/Latitude", Kind.DOUBLE, leak.latitude if leak else None, "deg"),
+        Metric(f"{folder}/Longitude", Kind.DOUBLE, leak.longitude if leak else None, "deg"),
     ]
 
 

@@ -51,13 +51,17 @@ class Metric:
 
 
 def encode(metrics: Iterable[Metric], now_ms: int, seq: int | None, *, historical: bool = False) -> bytes:
+    """Metrics go in the order of their times. None is later than the payload, even if the clock was set back."""
+
+    def time_of(metric: Metric) -> int:
+        return now_ms if metric.time_ms is None else min(metric.time_ms, now_ms)
+
     payload = payload_class()(timestamp=now_ms, seq=seq)
-    for metric in metrics:
+    for metric in sorted(metrics, key=time_of):
         datatype, field = metric.kind.value
         value = {"is_null": True} if metric.value is None else {field: metric.value}
-        time_ms = now_ms if metric.time_ms is None else metric.time_ms
         entry = payload.metrics.add(
-            name=metric.name, timestamp=time_ms, datatype=datatype, is_historical=historical or None, **value
+            name=metric.name, timestamp=time_of(metric), datatype=datatype, is_historical=historical or None, **value
         )
         if metric.unit:
             entry.properties.keys.append("engUnit")
@@ -65,13 +69,12 @@ def encode(metrics: Iterable[Metric], now_ms: int, seq: int | None, *, historica
     return bytes(payload.SerializeToString())
 
 
-def asks_for_rebirth(data: bytes) -> bool:
+def written_true(data: bytes) -> set[str]:
+    """The names of the Boolean tags that a host's command sets."""
     try:
-        return any(
-            metric.name == REBIRTH and metric.boolean_value for metric in payload_class().FromString(data).metrics
-        )
+        return {metric.name for metric in payload_class().FromString(data).metrics if metric.boolean_value}
     except (DecodeError, UnicodeError):
-        return False
+        return set()
 
 
 @cache

@@ -3,9 +3,11 @@
 from typing import Literal
 from urllib.parse import quote
 
+from edge.config.service import MqttTable
 
-def topic(site_id: str, channel: str) -> str:
-    return f"pipesonar/{level(site_id)}/{channel}"
+
+def topic(table: MqttTable, site_id: str, channel: str) -> str:
+    return f"{table.topic_prefix}/{level(site_id)}/{channel}"
 
 
 def is_retained(channel: str) -> bool:

@@ -1,4 +1,4 @@
-"""The file format, and opening a file only if it is ours to write."""
+"""Opens a file only if it is ours to write."""
 
 import json
 import os
@@ -11,28 +11,12 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from edge.errors import InputError
+from edge.storage.formats import FORMAT, FORMAT_1, format_of, migrate, pretend_migrated
 
 FILE_NAME = "pipesonar.sqlite"
-FORMAT = 1
 APPLICATION_ID = 0x50534F4E  # "PSON"
 # A whole check reads every page, so a larger file is checked only as it is read, and start-up takes constant time.
 CHECKED_WHOLE_BYTES = 16_000_000
-
-TABLES = (
-    "CREATE TABLE site (id TEXT NOT NULL, prunable_bytes INTEGER NOT NULL)",
-    "CREATE TABLE state (name TEXT PRIMARY KEY, document TEXT NOT NULL)",
-    "CREATE TABLE survey (id INTEGER PRIMARY KEY, prunable_bytes INTEGER DEFAULT 0)",  # NULL: a baseline, kept for ever
-    "CREATE INDEX prunable ON survey (id) WHERE prunable_bytes > 0",
-    """CREATE TABLE shot (id INTEGER PRIMARY KEY, survey INTEGER NOT NULL, name TEXT NOT NULL, rate_hz REAL NOT NULL,
-        sensors TEXT NOT NULL, defect TEXT, head_m BLOB NOT NULL)""",  # zlib of little-endian doubles, sensor by sensor
-    "CREATE INDEX shot_of_survey ON shot (survey)",
-    "CREATE TABLE evidence (survey INTEGER PRIMARY KEY, document BLOB NOT NULL)",  # zlib of JSON
-    "CREATE TABLE result (sequence INTEGER PRIMARY KEY, survey INTEGER NOT NULL, document TEXT NOT NULL)",
-    "CREATE TABLE baseline (id INTEGER PRIMARY KEY, sequence INTEGER NOT NULL, accepted TEXT NOT NULL)",
-    "CREATE TABLE outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, channel TEXT NOT NULL, payload BLOB NOT NULL)",
-    "CREATE TABLE command (number INTEGER PRIMARY KEY, id TEXT UNIQUE, state TEXT NOT NULL, reply TEXT NOT NULL)",
-    "CREATE INDEX command_in_state ON command (state, number)",
-)
 
 
 class StoreError(InputError):
@@ -69,7 +53,7 @@ def damaged(path: Path, cause: str) -> StoreDamagedError:
 
 
 def connect(path: Path, site_id: str, *, writing: bool) -> sqlite3.Connection:
-    """A writer creates the file if need be, and checks it first. A reader gets what can still be read."""
+    """A writer creates, checks and migrates the file. A reader gets what can still be read."""
     with plain_errors(path):
         if writing and not path.exists():
             _create_file(path)
@@ -82,16 +66,21 @@ def connect(path: Path, site_id: str, *, writing: bool) -> sqlite3.Connection:
             if _is_blank(connection):
                 _lay_out(connection, site_id)
             _verify_owner(connection, path, site_id)
-            if not writing:
+            if writing:
+                _check_whole(connection, path)
+                migrate(connection)
+            else:
+                pretend_migrated(connection)
                 connection.execute("PRAGMA query_only = ON")
-            elif (
-                path.stat().st_size <= CHECKED_WHOLE_BYTES and (found := _pragma(connection, "quick_check(1)")) != "ok"
-            ):
-                raise damaged(path, str(found).splitlines()[-1])
         except BaseException:
             connection.close()
             raise
     return connection
+
+
+def _check_whole(connection: sqlite3.Connection, path: Path) -> None:
+    if path.stat().st_size <= CHECKED_WHOLE_BYTES and (found := _pragma(connection, "quick_check(1)")) != "ok":
+        raise damaged(path, str(found).splitlines()[-1])
 
 
 def _create_file(path: Path) -> None:
@@ -110,19 +99,19 @@ def _lay_out(connection: sqlite3.Connection, site_id: str) -> None:
     connection.execute("PRAGMA auto_vacuum = FULL")  # pruning gives the space back
     connection.execute("BEGIN IMMEDIATE")
     if _is_blank(connection):  # still, now that the lock is ours
-        for table in TABLES:
+        for table in FORMAT_1:
             connection.execute(table)
         connection.execute("INSERT INTO site VALUES (?, 0)", (site_id,))
         connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-        connection.execute(f"PRAGMA user_version = {FORMAT}")
+        connection.execute("PRAGMA user_version = 1")
     connection.execute("COMMIT")
 
 
 def _verify_owner(connection: sqlite3.Connection, path: Path, site_id: str) -> None:
     if _pragma(connection, "application_id") != APPLICATION_ID:
         raise InputError(f"{path} is another program's database; choose another storage.directory")
-    if (found := _pragma(connection, "user_version")) != FORMAT:
-        raise InputError(f"{path} has store format {found} and this version reads format {FORMAT}; upgrade pipesonar")
+    if not 1 <= (found := format_of(connection)) <= FORMAT:
+        raise InputError(f"{path} has store format {found} and this version reads up to {FORMAT}; upgrade pipesonar")
     owner = connection.execute("SELECT id FROM site").fetchone()
     if owner is None:
         raise damaged(path, "it names no site")

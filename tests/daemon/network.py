@@ -65,8 +65,9 @@ class Mosquitto:
 class Link:
     """A TCP relay. Freezing it makes every open connection half-open: bytes vanish, and neither end is told."""
 
-    def __init__(self, broker_port):
-        self._broker_port = broker_port
+    def __init__(self, broker_port, to_broker=bytes, from_broker=bytes):
+        """The two functions see, and may change, what passes."""
+        self._broker_port, self._filters = broker_port, (to_broker, from_broker)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
         self._peers, self._dead = {}, set()
@@ -117,7 +118,8 @@ class Link:
         with suppress(OSError):
             if data := end.recv(65536):
                 if end not in self._dead:
-                    self._peers[end].sendall(data)
+                    from_broker = end.getpeername()[1] == self._broker_port
+                    self._peers[end].sendall(self._filters[from_broker](data))
                 return
         for closed in [end] if end in self._dead else [end, self._peers[end]]:
             self._peers.pop(closed, None)
@@ -125,12 +127,20 @@ class Link:
             closed.close()
 
 
+def retained(port, channel):
+    """What a subscriber that comes now is given at once, or None."""
+    with Scada(port) as late:
+        late.publish("pipesonar/test/check", '{"all sent": true}')
+        late.wait("check")
+        return next(iter(late.heard(channel)), None)
+
+
 class Scada:
     """Subscribes with a persistent session, as docs/mqtt.md advises, and reconnects by itself."""
 
-    def __init__(self, port, site="test", *, topics=("pipesonar/#",), login=None, tls=None):
+    def __init__(self, port, site="test", *, topics=("pipesonar/#",), login=None, tls=None, prefix="pipesonar"):
         self.messages = []
-        self._port, self._prefix = port, f"pipesonar/{site}/"
+        self._port, self._prefix = port, f"{prefix}/{site}/"
         self._subscribed = threading.Event()
         self._client = paho.Client(paho.CallbackAPIVersion.VERSION2, f"scada-{uuid.uuid4().hex}", clean_session=False)
         self._client.on_connect = lambda client, *_: client.subscribe([(topic, 1) for topic in topics])

@@ -5,17 +5,24 @@ import json
 import subprocess
 import sys
 import threading
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from edge.config import load_site
 from edge.daemon.service import Daemon
+from edge.daemon.state import records
 from edge.storage import Store
+from pipeline.evidence import Analysis, Evidence
 from pipeline.result import Result
+from pipeline.shot import Shot
 from tests.daemon.network import PATIENCE_S
 
 ROOT = Path(__file__).resolve().parents[2]
 LENGTH_M, LEAK_M = 300, 110
+SHOT = Shot(np.random.default_rng(0).normal(40, 1, (1, 2000)), 400.0, ("pt1",))
 
 PIPE = f"""
 [[reservoir]]
@@ -46,10 +53,10 @@ DEFAULTS = {
 }
 
 
-def write_site(directory, port=None, **tables):
+def write_site(directory, port=None, pipes=PIPE, **tables):
     """Each keyword is a table, merged into the defaults. A key set to None is left out."""
     defaults = DEFAULTS | ({"mqtt": {"port": port, "accept_commands": True}} if port else {})
-    text = PIPE
+    text = pipes
     for name in defaults | tables:
         table = defaults.get(name, {}) | tables.get(name, {})
         text += f"\n[{name}]\n" + "".join(f"{k} = {_toml(v)}\n" for k, v in table.items() if v is not None)
@@ -69,6 +76,17 @@ def _toml(value):
 def store_of(path):
     site = load_site(path)
     return Store(site.storage.directory, site.site.id)
+
+
+def baseline_shots(store):
+    return [shot for baseline in store.baselines() for shot in store.shots(store.survey_of(baseline.sequence))]
+
+
+def add_survey(store, site, found, shot=SHOT):
+    with store.transaction():
+        attempt = records.begin_survey(store, None, time.time())
+        store.add_shot(attempt.survey, shot)
+        return records.finish_survey(store, site, attempt, Analysis(found, Evidence()), None)
 
 
 def result(*positions, verdict=None, area=10.0, **fields):

@@ -1,6 +1,8 @@
 """No command moves the valve unless it should, and each is answered."""
 
 import json
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -67,9 +69,7 @@ def test_bad_commands_are_refused_with_the_cause(tmp_path, broker, scada, rigs):
 
 
 def test_a_flood_is_answered_moves_nothing_and_cannot_drown_a_lock_out(tmp_path, broker, scada, rigs, monkeypatch):
-    monkeypatch.setattr(
-        "edge.mqtt.links.json_topics.FLOOD_WINDOW_S", 3600.0
-    )  # so that a slow machine still makes a flood
+    monkeypatch.setattr("edge.mqtt.links.intake.FLOOD_WINDOW_S", 3600.0)  # so that a slow machine still makes a flood
     with running(write_site(tmp_path, broker.port)):
         scada.status(online=True)
         for number in range(300):
@@ -129,3 +129,50 @@ def test_commands_too_large_to_be_delivered_do_not_block_later_ones(tmp_path, br
             scada.send({"id": str(number), "action": "survey", "reason": "x" * 3_000_000})
         assert scada.command("release")["state"] == "done"
     assert rigs[0].closures == 0
+
+
+def test_an_id_that_another_action_used_is_refused_and_a_panel_button_locks_every_time(tmp_path, broker, scada, cli):
+    with running(path := write_site(tmp_path, broker.port)) as daemon:
+        scada.status(online=True)
+        cli("release", path, "--id", "used")
+        assert "NOT carried out" in cli("lock-out", path, "--id", "used", code=1)
+        assert "NOT carried out" in cli("survey", path, "--id", "used", code=1)
+        assert not daemon.live.interlocks.locked_out
+        assert cli("release", path, "--id", "used", "--json")["repeat"]
+        for _ in range(2):
+            scada.messages.clear()
+            assert scada.command("lock_out", id="panel")["state"] == "done"
+            assert daemon.live.interlocks.locked_out
+            assert scada.command("release")["state"] == "done"
+
+
+@pytest.mark.parametrize("way", ["mqtt", "local"])
+def test_a_reader_of_the_store_holds_up_no_lock_out_and_an_earlier_release_does_not_undo_it(
+    tmp_path, broker, scada, cli, way
+):
+    with running(path := write_site(tmp_path, broker.port)) as daemon:
+        scada.status(online=True)
+        with closing(sqlite3.connect(tmp_path / "state/pipesonar.sqlite")) as reader:
+            reader.execute("BEGIN").execute("SELECT * FROM site").fetchall()
+            scada.send({"id": "earlier", "action": "release"})
+            eventually((tmp_path / "state/pipesonar.sqlite-journal").exists)
+            reply = scada.command("lock_out") if way == "mqtt" else cli("lock-out", path, "--json")
+            assert reply["state"] == "done"
+            scada.status(state="locked_out")
+            assert not daemon.live.store_fault  # so the store has not yet given up waiting
+        assert "came after this release" in scada.last_reply("earlier")["reason"]
+        assert daemon.live.interlocks.locked_out
+        assert "lock_out" in cli("history", path, "--commands")
+
+
+def test_an_alarm_is_closed_by_hand_only_with_a_reason_which_is_logged(tmp_path, broker, scada, cli):
+    with running(path := write_site(tmp_path, broker.port, survey={"alarm_after": 1})):
+        scada.status(online=True)
+        scada.command("survey")
+        assert "needs a reason" in scada.command("close_alarm")["reason"]
+        assert "not being tracked" in cli("close-alarm", path, "--leak", 2, "--reason", "dug", code=1)
+        assert scada.command("close_alarm", reason="clamped by crew 4")["effects"] == ["closed leak 1"]
+        (leak,) = scada.wait("alarm", active=False)["leaks"]
+    assert (leak["state"], leak["closed_by_hand"], leak["note"]) == ("cleared", True, "clamped by crew 4")
+    assert "clamped by crew 4" in cli("history", path, "--commands")
+    assert "closed by hand: clamped by crew 4" in cli("status", path)

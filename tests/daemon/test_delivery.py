@@ -7,12 +7,9 @@ from contextlib import ExitStack
 
 import pytest
 
-from edge.config import load_site
 from edge.config.service import MqttTable
-from edge.errors import InputError
 from edge.mqtt.connection import connect
-from edge.mqtt.round_trip import round_trip
-from simulators.broker import embedded_broker, free_port
+from simulators.broker import embedded_broker
 from tests.daemon.network import Link, Scada, eventually
 from tests.daemon.support import LEAK_M, ROOT, result, running, store_of, write_site
 
@@ -132,19 +129,6 @@ def test_the_subscriber_in_the_docs_hears_twenty_sites(tmp_path, broker):
         eventually(lambda: len(set(heard.read_text().splitlines())) >= len(names))
     print(heard.read_text())
     assert sorted(set(heard.read_text().splitlines())) == [f"{name} 1 leak main at 110.0 m" for name in names]
-
-
-async def test_the_round_trip_leaves_a_running_daemon_alone(tmp_path, broker, scada):
-    with running(path := write_site(tmp_path, broker.port)):
-        scada.status(online=True)
-        assert await round_trip(load_site(path)) > 0
-        assert scada.command("release")["state"] == "done"
-        assert not scada.heard("status", online=False)
-
-
-async def test_the_round_trip_names_a_broker_that_is_not_there(tmp_path):
-    with pytest.raises(InputError, match=r"broker 127\.0\.0\.1:\d+: .*refused"):
-        await round_trip(load_site(write_site(tmp_path, free_port())))
 
 
 async def test_a_broker_that_says_it_lacks_mqtt_5_is_asked_for_311():

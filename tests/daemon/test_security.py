@@ -1,16 +1,20 @@
 """Logins, TLS and the example ACL, against mosquitto."""
 
+import asyncio
 import logging
 import shutil
+import ssl
 import subprocess
 
 import pytest
 
+from edge.cli.checks.broker import try_broker
 from edge.config import load_site
 from edge.config.service import MqttTable
 from edge.errors import InputError
-from edge.mqtt.round_trip import round_trip
+from edge.mqtt.connection import connect
 from edge.mqtt.security import exposure_warning
+from simulators.broker import free_port
 from tests.daemon.network import Scada, eventually
 from tests.daemon.support import ROOT, running, write_site
 
@@ -46,6 +50,10 @@ def keys(tmp_path_factory):
     signed = ("-CA", "ca.crt", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE")
     make("broker", *signed, "-addext", "subjectAltName=IP:127.0.0.1")
     make("box", *signed)
+    make("home-made")  # with no keyUsage
+    make(
+        "lax", "-CA", "home-made.crt", "-CAkey", "home-made.key", *signed[4:], "-addext", "subjectAltName=IP:127.0.0.1"
+    )
     return folder
 
 
@@ -111,7 +119,7 @@ def test_a_secret_that_cannot_be_read_stops_the_start(tmp_path, table):
         pass
 
 
-async def test_the_example_acl_lets_each_side_do_its_work_and_no_more(tmp_path, mosquitto, logins):
+def test_the_example_acl_lets_each_side_do_its_work_and_no_more(tmp_path, mosquitto, logins):
     table = {"username": "test", "password_file": "secret", "sparkplug": {}}
     with (
         mosquitto(f"{logins}acl_file {ROOT}/examples/mosquitto.acl") as broker,
@@ -119,7 +127,7 @@ async def test_the_example_acl_lets_each_side_do_its_work_and_no_more(tmp_path, 
         running(path := write_site(tmp_path, broker.port, mqtt=table)),
     ):
         scada.status(online=True, health="ok")
-        assert await round_trip(load_site(path)) > 0
+        assert try_broker(load_site(path))
         scada.publish("pipesonar/test/result", '{"forged": true}')
         assert scada.command("survey")["state"] == "done"
         assert [result.get("sequence") for result in scada.heard("result")] == [1]
@@ -127,8 +135,7 @@ async def test_the_example_acl_lets_each_side_do_its_work_and_no_more(tmp_path, 
         other = write_site(
             tmp_path / "other", broker.port, site={"id": "other"}, mqtt=table | {"password_file": "../secret"}
         )
-        with pytest.raises(InputError, match="ACL"):
-            await round_trip(load_site(other))
+        assert not try_broker(load_site(other))
 
 
 def test_a_result_that_the_broker_denies_stays_in_the_outbox(tmp_path, mosquitto, cli):
@@ -152,3 +159,64 @@ def test_commands_from_a_remote_broker_without_tls_earn_a_warning():
     assert warning(host="broker.example", accept_commands=True, tls=True) is None
     assert warning(host="broker.example") is None
     assert warning(host="localhost", accept_commands=True) is warning(host="::1", accept_commands=True) is None
+
+
+def test_a_home_made_authority_that_strict_checks_reject_is_explained_and_can_be_allowed(
+    tmp_path, mosquitto, keys, capsys
+):
+    def tried(strict):
+        table = {"ca_file": keys / "home-made.crt", "strict_x509": strict}
+        return try_broker(load_site(write_site(tmp_path, broker.port, mqtt=table)))
+
+    with mosquitto(f"allow_anonymous true\ncertfile {keys}/lax.crt\nkeyfile {keys}/lax.key") as broker:
+        assert not tried(True)
+        assert "keyUsage=critical,keyCertSign" in capsys.readouterr().out
+        assert tried(False)
+
+
+@pytest.mark.parametrize("tls", [False, True])
+def test_websockets_carry_commands_and_results_under_a_prefix(tmp_path, mosquitto, keys, tls):
+    settings = (
+        f"allow_anonymous true\nlistener {(port := free_port())} 127.0.0.1\nsocket_domain ipv4\nprotocol websockets\n"
+    )
+    settings += f"certfile {keys}/broker.crt\nkeyfile {keys}/broker.key" * tls
+    table = {"transport": "websockets", "topic_prefix": "water/north", "ca_file": keys / "ca.crt" if tls else None}
+    with (
+        mosquitto(settings) as broker,
+        Scada(broker.port, topics=["#"], prefix="water/north") as scada,
+        running(path := write_site(tmp_path, port, mqtt=table)),
+    ):
+        scada.status(online=True)
+        assert scada.command("survey")["sequence"] == scada.wait("result")["sequence"] == 1
+        assert try_broker(load_site(path))
+    assert all(message.topic.startswith("water/north/test/") for message in scada.messages)
+
+
+async def test_alpn_names_the_protocol_in_the_handshake(keys):
+    named = []
+
+    async def front(reader, writer):  # mosquitto takes no notice of ALPN
+        named.append(writer.get_extra_info("ssl_object").selected_alpn_protocol())
+        await reader.read(1000)
+        writer.write(bytes([0x20, 3, 0, 0, 0]))  # CONNACK
+        await reader.read(1000)
+        writer.transport.abort()
+
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(keys / "broker.crt", keys / "broker.key")
+    context.set_alpn_protocols(["h2", "x-amzn-mqtt-ca"])
+    async with await asyncio.start_server(front, "127.0.0.1", 0, ssl=context) as server:
+        table = MqttTable(port=server.sockets[0].getsockname()[1], ca_file=keys / "ca.crt", alpn="x-amzn-mqtt-ca")
+        async with connect(table, "box"):
+            assert named == ["x-amzn-mqtt-ca"]
+        await asyncio.gather(*asyncio.all_tasks() - {asyncio.current_task()}, return_exceptions=True)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [{"topic_prefix": text} for text in ("a/#", "a//b", "$SYS", "a/", "+")]
+    + [{"alpn": "mqtt", "tls": False}, {"websocket_path": "/ws"}, {"transport": "websockets", "websocket_path": "a b"}],
+)
+def test_a_setting_that_cannot_work_is_named(tmp_path, table):
+    with pytest.raises(InputError, match=r"topic_prefix|alpn|websocket_path"):
+        load_site(write_site(tmp_path, 1, mqtt=table))

@@ -6,6 +6,7 @@ import json
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,18 +20,10 @@ from edge.mqtt.links.sparkplug import Position
 from edge.mqtt.payloads import Reply
 from edge.storage import StoreDamagedError
 from pipeline.evidence import Analysis, Evidence
-from pipeline.shot import Shot
-from tests.daemon.support import LEAK_M, result, store_of, write_site
+from tests.daemon.support import LEAK_M, SHOT, add_survey, baseline_shots, result, running, store_of, write_site
 
 FORMAT_1 = Path(__file__).with_name("format-1.sqlite")
-SHOT = Shot(np.random.default_rng(0).normal(40, 1, (1, 2000)), 400.0, ("pt1",))
-
-
-def add_survey(store, site, found):
-    with store.transaction():
-        attempt = records.begin_survey(store, None, 0.0)
-        store.add_shot(attempt.survey, SHOT)
-        return records.finish_survey(store, site, attempt, Analysis(found, Evidence()), None)
+FORMAT_2 = FORMAT_1.with_name("format-2.sqlite")
 
 
 @pytest.fixture
@@ -50,7 +43,7 @@ def test_a_store_of_format_1_opens_whole_and_can_be_added_to(sample):
         assert (summary.baseline, summary.alarm.active, summary.alarm.acknowledged) == (1, True, True)
         assert summary.last_survey.started > 1.7e9
         assert [store.shot_count(store.survey_of(sequence)) for sequence in (1, 2, 3)] == [2, 0, 2]
-        for shot in store.baseline_shots() + store.shots(store.survey_of(3)):
+        for shot in baseline_shots(store) + store.shots(store.survey_of(3)):
             assert (shot.sensors, shot.sample_rate) == (("pt1",), 400)
             assert shot.head[0, :100].mean() == pytest.approx(40, abs=1)
         assert store.evidence(store.survey_of(3)).traces[0].measured_m
@@ -66,13 +59,56 @@ def test_a_store_of_format_1_opens_whole_and_can_be_added_to(sample):
         assert records.summary_of(store).alarm.leaks[0].surveys == 3
 
 
-def test_a_new_store_has_the_layout_of_format_1(tmp_path):
+def test_a_store_of_format_1_carries_on_under_the_daemon(tmp_path, sample, broker, scada, cli):
+    before = (file := tmp_path / "state/pipesonar.sqlite").read_bytes()
+    assert cli("status", sample, "--json")["baseline_sequences"] == [1]
+    assert file.read_bytes() == before  # reading migrates nothing
+    with running(write_site(tmp_path, broker.port)):
+        scada.status(online=True, outbox=0, alarm_active=True, last_assessed="2026-12-21T11:56:19Z")
+        scada.command("survey")
+    assert [(each["sequence"], each["baseline_used"]) for each in scada.heard("result")] == [
+        (n, True) for n in (2, 3, 4)
+    ]
+    alarms = scada.heard("alarm")
+    assert [alarm["revision"] for alarm in alarms] == [2, 3, 4, 5, 6]
+    assert [(leak["id"], leak["surveys"], leak["acknowledged"]) for leak in alarms[-1]["leaks"]] == [(1, 3, True)]
+
+
+def test_of_the_baselines_of_format_1_only_the_last_is_in_force(tmp_path, sample, cli):
+    with closing(sqlite3.connect(tmp_path / "state/pipesonar.sqlite")) as connection, connection:
+        connection.execute("INSERT INTO baseline VALUES (NULL, 3, '2026-12-22T00:00:00Z')")
+    as_read = cli("baselines", sample, "--json")
+    store_of(sample).close()
+    assert cli("baselines", sample, "--json") == as_read
+    assert [(row["sequence"], round(row["hides"][0]["position_m"])) for row in as_read] == [(3, LEAK_M)]
+
+
+def test_a_store_of_format_2_opens_whole_and_can_be_added_to(tmp_path, sample):
+    shutil.copy(FORMAT_2, tmp_path / "state/pipesonar.sqlite")
+    with store_of(sample) as store:
+        results, summary = list(store.results_after(0)), records.summary_of(store)
+        assert [each.verdict for each in results] == ["no_leak", "no_leak", "leak", "leak"]
+        assert {each.store_id for each in results} == {summary.alarm.store_id} == {store.identity}
+        assert (summary.baselines, summary.alarm.active, summary.assessed.sequence) == ((1, 2), True, 4)
+        assert {shot.sensors for shot in baseline_shots(store)} == {("pt1",)}  # recorded under another name
+        assert store.next_unsent().channel == "reply"
+        assert add_survey(store, load_site(sample), result(LEAK_M)).sequence == 5
+        assert records.summary_of(store).alarm.leaks[0].surveys == 3
+
+
+def test_a_shot_keeps_its_notes(tmp_path):
+    with store_of(path := write_site(tmp_path)) as store:
+        add_survey(store, load_site(path), result(), replace(SHOT, notes=("a gap was filled",)))
+        assert store.shots(1)[0].notes == ("a gap was filled",)
+
+
+def test_a_new_store_has_the_layout_of_format_2_and_so_has_a_migrated_one(tmp_path, sample):
     def layout(path):
         with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as connection:
             return connection.execute("SELECT name, sql FROM sqlite_master ORDER BY name").fetchall()
 
-    with store_of(write_site(tmp_path)) as store:
-        assert layout(store.path) == layout(FORMAT_1)
+    with store_of(write_site(tmp_path / "new")) as new, store_of(sample) as migrated:
+        assert layout(new.path) == layout(migrated.path) == layout(FORMAT_2)
 
 
 def test_a_result_and_its_messages_are_stored_together_or_not_at_all(tmp_path, monkeypatch):
@@ -81,7 +117,7 @@ def test_a_result_and_its_messages_are_stored_together_or_not_at_all(tmp_path, m
         monkeypatch.setattr(store, "prune", lambda _: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             add_survey(store, site, result(LEAK_M))
-        assert records.summary_of(store) == records.Summary()
+        assert records.summary_of(store) == records.Summary(store_id=store.identity)
         monkeypatch.undo()
         assert add_survey(store, site, result(LEAK_M)).sequence == 1
         assert store.unsent_count() == 2
@@ -95,13 +131,13 @@ def test_pruning_keeps_to_the_budget_and_spares_baselines_results_and_messages(t
         for _ in range(29):
             add_survey(store, site, result())
         assert [number for number in range(1, 31) if store.shots(store.survey_of(number))] == [1, 28, 29, 30]
-        assert np.array_equal(store.baseline_shots()[0].head, SHOT.head)
+        assert np.array_equal(baseline_shots(store)[0].head, SHOT.head)
         assert (len(list(store.results_after(0))), store.unsent_count()) == (30, 31)
         assert store.path.stat().st_size < 250_000
 
 
 def test_old_refusals_are_forgotten_but_not_an_id_that_ran(tmp_path, monkeypatch):
-    monkeypatch.setattr("edge.storage.store.REFUSALS_KEPT", 3)
+    monkeypatch.setattr("edge.storage.messages.REFUSALS_KEPT", 3)
     with store_of(write_site(tmp_path)) as store, store.transaction():
         for name, state in zip("abcdefg", ["done"] + ["refused"] * 6, strict=True):
             store.log_command(name, state, Reply(site="test", id=name, state=state, source="mqtt"))
@@ -115,7 +151,7 @@ def test_a_flipped_bit_in_a_shot_is_noticed(sample):
             head[500] ^= 1
             connection.execute("UPDATE shot SET head_m = ? WHERE id = 1", (head,))
         with pytest.raises(StoreDamagedError):
-            store.baseline_shots()
+            baseline_shots(store)
 
 
 def test_another_program_s_database_is_left_alone(tmp_path):
@@ -142,10 +178,10 @@ def test_local_commands_are_checked_and_logged_with_the_daemon_down(sample, cli)
     cli("lock-out", sample, "--reason", "crew\x1b[2J", "--id", "once")
     assert "locked out: crew\\x1b[2J" in cli("status", sample)
     cli("release", sample)
-    assert "used before" in cli("lock-out", sample, "--id", "once")
-    assert "locked out" not in cli("status", sample)
-    logged = cli("history", sample, "--commands", "--limit", 4, "--json")
-    assert [reply["state"] for reply in logged] == ["refused", "refused", "done", "done"]
+    assert "Locked out" in cli("lock-out", sample, "--id", "once")
+    assert "locked out" in cli("status", sample)
+    logged = cli("history", sample, "--commands", "--limit", 5, "--json")
+    assert [reply["state"] for reply in logged] == ["refused", "refused", "done", "done", "done"]
     assert "\x1b" not in cli("history", sample, "--commands")
 
 
@@ -182,7 +218,7 @@ def test_ten_times_the_history_is_no_more_work_for_a_start_or_a_survey(tmp_path)
             store._connection.set_progress_handler(lambda: steps.append(1), 1)  # each step of SQLite's machine
             records.fail_interrupted_commands(store, site)
             records.save_reply(store, site, Reply(site="test", id="new", state="refused", source="mqtt"))
-            store.baseline_shots(), store.command("new", Reply), add_survey(store, site, result())
+            baseline_shots(store), store.command("new", Reply), add_survey(store, site, result())
             store.mark_sent(store.next_unsent().id), records.summary_of(store)
             return len(steps)
 

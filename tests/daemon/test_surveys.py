@@ -155,9 +155,9 @@ def test_it_does_not_start_on_a_store_that_is_not_its_own(tmp_path):
     with pytest.raises(InputError, match="holds the data of site 'other'"), running(write_site(tmp_path)):
         pass
     connection = sqlite3.connect(tmp_path / "state/pipesonar.sqlite")
-    connection.execute("PRAGMA user_version = 2")
+    connection.execute("PRAGMA user_version = 99")
     connection.close()
-    with pytest.raises(InputError, match="store format 2"), running(write_site(tmp_path, site={"id": "other"})):
+    with pytest.raises(InputError, match="store format 99"), running(write_site(tmp_path, site={"id": "other"})):
         pass
 
 

@@ -11,12 +11,16 @@ def try_broker(site: Site) -> bool:
         return True
     import asyncio
 
-    from edge.mqtt.round_trip import round_trip
+    from edge.daemon.commands.client import alarm_of, status_of
+    from edge.mqtt.commissioning import try_out
 
     try:
-        seconds = asyncio.run(round_trip(site))
+        findings = asyncio.run(try_out(site, status_of(site), alarm_of(site)))
     except InputError as error:
         show("Broker", f"FAILED: {error}")
         return False
-    show("Broker", f"{site.mqtt.host}:{site.mqtt.port} made a round trip in {1e3 * seconds:.0f} ms")
-    return True
+    trip = f"made a round trip in {1e3 * findings.round_trip_s:.0f} ms with MQTT {findings.protocol}"
+    show("Broker", f"{site.mqtt.host}:{site.mqtt.port} {trip}" + ", and takes every topic" * (not findings.faults))
+    for line in (*(f"FAILED: {fault}" for fault in findings.faults), *findings.notes):
+        show("", line)
+    return not findings.faults

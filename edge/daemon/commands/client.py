@@ -7,6 +7,7 @@ import secrets
 import socket
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from edge.config import Site, load_site
@@ -20,7 +21,7 @@ from edge.daemon.surveys.analysis_thread import AnalysisThread
 from edge.errors import InputError
 from edge.hardware import interlocks_for
 from edge.mqtt.command import Action
-from edge.mqtt.payloads import Reply, Status
+from edge.mqtt.payloads import Alarm, Reply, Status
 from edge.storage import Store, StoreError
 from edge.storage.database import FILE_NAME
 
@@ -29,7 +30,7 @@ PATIENCE_S = 10.0
 
 def add_command_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("site", type=Path, metavar="SITE.toml")
-    parser.add_argument("--id", help="the command's id; one that was used before is not run again")
+    parser.add_argument("--id", help="the command's id; one that was used before is not run again, unless it locks out")
     parser.add_argument("--json", action="store_true", help="print the last reply as JSON")
 
 
@@ -52,7 +53,8 @@ def run_command(
     elif not succeeded:
         print(f"pipesonar: {reply.state}: {printable(reply.reason or '')}", file=sys.stderr)
     else:
-        print(f"This id was used before, and is {reply.state}." if reply.repeat else success(site, reply))
+        repeat = f"This id was used before, and that command is {reply.state}. Nothing was done now."
+        print(repeat if reply.repeat else "\n  ".join([success(site, reply), *map(printable, reply.effects)]))
     return 0 if succeeded else 1
 
 
@@ -70,6 +72,14 @@ def status_of(site: Site) -> Status:
     except StoreError as error:
         live.store_fault = str(error)
     return live.status()
+
+
+def alarm_of(site: Site) -> Alarm | None:
+    with suppress(StoreError):
+        if store := stored(site):
+            with store:
+                return store.get("alarm", Alarm)
+    return None
 
 
 def stored(site: Site) -> Store | None:
@@ -127,5 +137,6 @@ async def _without_daemon(site: Site, payload: bytes) -> Reply:
     try:
         return await handler.outcome(await handler.submit(payload, "local"))
     finally:
+        handler.close()
         analysis_thread.close()
         await store_thread.close()

@@ -2,23 +2,23 @@
 
 import asyncio
 import logging
-from collections import deque
 from contextlib import suppress
+from itertools import count
 from typing import Protocol
 
-from daq.errors import DaqError
 from daq.interlocks import Interlocks
-from edge.daemon.state import alarm, records
+from edge.daemon.commands import store_commands
+from edge.daemon.commands.interlock_commands import InterlockCommands
+from edge.daemon.commands.replies import Replies, id_misuse
+from edge.daemon.state import records
 from edge.daemon.state.live import DaemonState
 from edge.daemon.state.store_thread import StoreThread
 from edge.daemon.surveys.analysis_thread import AnalysisThread
 from edge.mqtt.command import Command, MalformedCommandError, parse_command
-from edge.mqtt.payloads import Alarm, Reply, ReplyState, Source, timestamp
-from edge.storage import Store, StoreError
+from edge.mqtt.payloads import Reply, ReplyState, Source
+from edge.storage import StoreError
 
 log = logging.getLogger(__name__)
-
-UNSTORED_REPLIES = 500
 
 
 class TakesOrders(Protocol):
@@ -28,7 +28,10 @@ class TakesOrders(Protocol):
 
 
 class CommandHandler:
-    """A command's id is on disk before it acts, so no id acts twice. Without a `survey_loop`, the daemon is down."""
+    """A command's id is on disk before it acts, so that none but a lock-out acts twice.
+
+    Without a `survey_loop`, the daemon is down.
+    """
 
     def __init__(
         self,
@@ -39,179 +42,118 @@ class CommandHandler:
         survey_loop: TakesOrders | None,
     ) -> None:
         self._live, self._site, self._store_thread = live, live.site, store_thread
-        self._interlocks, self._analysis_thread, self._survey_loop = interlocks, analysis_thread, survey_loop
-        self._one_at_a_time = asyncio.Lock()
+        self._analysis_thread, self._survey_loop = analysis_thread, survey_loop
+        self.replies = Replies(live, store_thread)
+        self._interlocks = InterlockCommands(live, store_thread, interlocks, self.replies)
+        self._turns, self._one_at_a_time = count(1), asyncio.Lock()
         self._baseline_check: asyncio.Task[None] | None = None
-        self.unstored: deque[Reply] = deque(maxlen=UNSTORED_REPLIES)
-        """Replies that go out without the outbox: during a flood, or while the store cannot be written."""
 
     async def submit(self, payload: bytes, source: Source, refusal: str | None = None) -> Reply:
-        """Returns the first reply. `refusal` is the link's own reason not to act."""
+        """Returns the first reply, or a lock-out's last. `refusal` is the link's own reason not to act."""
+        replies, turn = self.replies, next(self._turns)
+        try:
+            command = parse_command(payload)
+        except MalformedCommandError as error:
+            async with self._one_at_a_time:
+                return await replies.answer(
+                    replies.new(error.command_id, None, source, "refused", refusal or str(error))
+                )
+        if command.action == "lock_out":
+            if refusal := refusal or command.expiry():
+                return await replies.answer(replies.new(command.id, command.action, source, "refused", refusal))
+            return await self._interlocks.lock_out(command, source, turn)
         async with self._one_at_a_time:
+            await self._interlocks.settled()
             try:
-                command = parse_command(payload)
-            except MalformedCommandError as error:
-                return await self._answer(self._reply(error.command_id, None, source, "refused", refusal or str(error)))
-            try:
-                return await self._consider(command, source, refusal)
+                return await self._consider(command, source, refusal, turn)
             except StoreError as error:
-                if command.action == "lock_out" and not refusal:  # making things safer never waits for the store
-                    failure = await self._change_interlocks(command, source)
-                    state: ReplyState = "failed" if failure else "done"
-                    return self._answer_unstored(self._reply(command.id, command.action, source, state, failure))
-                return self._answer_unstored(self._reply(command.id, command.action, source, "refused", str(error)))
+                reply = replies.new(command.id, command.action, source, "refused", str(error))
+                return replies.logged(replies.send_unstored(reply))
 
     def turn_away(self, payload: bytes, reason: str) -> bool:
         """Answers one command of a flood without touching the disk. A lock-out that is needed is never turned away."""
         try:
             command = parse_command(payload)
         except MalformedCommandError as error:
-            reply = self._reply(error.command_id, None, "mqtt", "refused", reason)
+            reply = self.replies.new(error.command_id, None, "mqtt", "refused", reason)
         else:
-            if command.action == "lock_out" and not self._live.interlocks.locked_out:
+            may_be_released = not self._live.interlocks.locked_out or self._one_at_a_time.locked()
+            if command.action == "lock_out" and may_be_released:
                 return False
-            reply = self._reply(command.id, command.action, "mqtt", "refused", reason)
+            reply = self.replies.new(command.id, command.action, "mqtt", "refused", reason)
         self._live.counters["refused_commands"] += 1
-        self.unstored.append(reply)
-        self._live.announce()
+        self.replies.send_unstored(reply)
         return True
 
     async def outcome(self, reply: Reply) -> Reply:
         """Waits for the last reply to a command."""
-        command_id = reply.id or ""
         while reply.state == "accepted":
             change = self._live.next_change()
-            latest = await self._store_thread.read(lambda store: store.command(command_id, Reply))
-            reply = latest or reply
+            reply = await self.replies.earlier(reply.id or "") or reply
             if reply.state == "accepted":
                 await change.wait()
         return reply
 
     def close(self) -> None:
+        self._interlocks.close()
         if self._baseline_check:
             self._baseline_check.cancel()
 
-    async def _consider(self, command: Command, source: Source, refusal: str | None) -> Reply:
-        if earlier := await self._store_thread.read(lambda store: store.command(command.id, Reply)):
-            return await self._answer(earlier.model_copy(update={"repeat": True}))
-        if refusal := refusal or command.expiry() or await self._objection(command):
-            return await self._answer(self._reply(command.id, command.action, source, "refused", refusal))
-        accepted = self._reply(command.id, command.action, source, "accepted", command.reason)
+    async def _consider(self, command: Command, source: Source, refusal: str | None, turn: int) -> Reply:
+        earlier = await self.replies.earlier(command.id)
+        misuse = id_misuse(earlier, command.action)
+        if earlier and not misuse:
+            return await self.replies.answer(earlier.model_copy(update={"repeat": True}))
+        if refusal := misuse or refusal or command.expiry() or await self._objection(command):
+            return await self.replies.answer(self.replies.new(command.id, command.action, source, "refused", refusal))
+        accepted = self.replies.new(command.id, command.action, source, "accepted", command.reason)
         await self._store_thread.write(lambda store: records.save_reply(store, self._site, accepted))
-        self._log(accepted)
+        self.replies.logged(accepted)
         with suppress(StoreError):  # the command has acted; the live state shows why its last reply is missing
-            await self._act(command, source)
+            await self._act(command, turn)
         return accepted
 
     async def _objection(self, command: Command) -> str | None:
         if command.action == "survey":
             return await self._survey_loop.objection() if self._survey_loop else "the daemon is not running"
-        if command.action == "acknowledge":
-            return alarm.unacknowledgeable(
-                await self._store_thread.read(lambda store: store.get("alarm", Alarm)), command.leak
-            )
         if command.action == "accept_baseline":
             if self._baseline_check and not self._baseline_check.done():
                 return "another baseline is being checked"
-            return await self._store_thread.read(lambda store: _unfit_as_baseline(store, command))
-        return None
+            await self._store_thread.take_up_site()
+        return await self._store_thread.read(lambda store: store_commands.objection(store, command))
 
-    async def _act(self, command: Command, source: Source) -> None:
+    async def _act(self, command: Command, turn: int) -> None:
         if command.action == "survey":
             assert self._survey_loop is not None
             self._survey_loop.order(command)
-        elif command.action == "accept_baseline":  # takes seconds, which a lock-out must not wait for
+        elif command.action == "accept_baseline":  # takes seconds, which other commands need not wait for
             self._baseline_check = asyncio.create_task(self._accept_baseline(command))
-        elif command.action == "acknowledge":
-            await self._store_thread.write(lambda store: self._acknowledge(store, command))
+        elif command.action == "release":
+            await self._conclude(command, await self._interlocks.release(turn))
+        elif command.action == "clear_fault":
+            await self._conclude(command, await self._interlocks.clear_fault())
         else:
-            failure = await self._change_interlocks(command, source)
-            await self._store_thread.write(lambda store: self._conclude(store, command, failure))
-
-    async def _change_interlocks(self, command: Command, source: Source) -> str | None:
-        try:
-            if command.action == "lock_out":
-                await asyncio.to_thread(self._interlocks.lock_out, command.reason or f"by {source} command")
-            else:
-                interlocks = self._interlocks
-                await asyncio.to_thread(interlocks.release if command.action == "release" else interlocks.clear_fault)
-        except DaqError as error:
-            return str(error)
-        self._live.interlocks = await asyncio.to_thread(self._interlocks.state)
-        self._live.held_back = None
-        return None
-
-    def _acknowledge(self, store: Store, command: Command) -> None:
-        if current := store.get("alarm", Alarm):
-            records.save_alarm(store, self._site, alarm.acknowledge(current, command.leak))
-        self._conclude(store, command, None)
+            await self._store_thread.write(lambda store: store_commands.carry_out(store, self._site, command))
 
     async def _accept_baseline(self, command: Command) -> None:
-        def finish(store: Store) -> None:
-            # Asked again, since the shots may have been pruned while they were being checked.
-            failure = objection or _unfit_as_baseline(store, command.model_copy(update={"sequence": sequence}))
-            if not failure:
-                store.add_baseline(sequence, timestamp())
-            self._conclude(store, command, failure, sequence)
-
         with suppress(StoreError):
-            sequence = await self._store_thread.read(lambda store: _baseline_candidate(store, command))
+            sequence = await self._store_thread.read(lambda store: store_commands.baseline_candidate(store, command))
+            command = command.model_copy(update={"sequence": sequence})
             shots = await self._store_thread.read(lambda store: store.shots(store.survey_of(sequence)))
             try:
-                objection = await self._analysis_thread.baseline_objection(shots)
+                objection = await self._analysis_thread.baseline_objection(sequence, shots)
             except Exception as error:
                 log.exception("The check of the baseline failed")
                 objection = f"the shots could not be checked ({type(error).__name__}: {error})"
-            await self._store_thread.write(finish)
+            if objection:
+                await self._conclude(command, objection)
+            else:
+                await self._store_thread.write(lambda store: store_commands.carry_out(store, self._site, command))
 
-    def _conclude(self, store: Store, command: Command, failure: str | None, sequence: int | None = None) -> None:
+    async def _conclude(self, command: Command, failure: str | None) -> None:
+        state: ReplyState = "failed" if failure else "done"
         if failure:
             log.warning("Command %r failed: %r", command.id, failure)
-        records.conclude(store, self._site, command.id, "failed" if failure else "done", failure, sequence)
-
-    async def _answer(self, reply: Reply) -> Reply:
-        def save(store: Store) -> Reply:
-            # A garbled copy of a command that has run must not take its place in the log.
-            earlier = store.command(reply.id, Reply) if reply.id and not reply.repeat else None
-            answer = earlier.model_copy(update={"repeat": True}) if earlier else reply
-            records.save_reply(store, self._site, answer)
-            return answer
-
-        try:
-            return self._log(await self._store_thread.write(save))
-        except StoreError:
-            return self._answer_unstored(reply)
-
-    def _answer_unstored(self, reply: Reply) -> Reply:
-        self.unstored.append(reply)
-        self._live.announce()
-        return self._log(reply)
-
-    def _reply(
-        self, command_id: str | None, action: str | None, source: Source, state: ReplyState, reason: str | None
-    ) -> Reply:
-        return Reply(site=self._site.site.id, id=command_id, action=action, source=source, state=state, reason=reason)
-
-    def _log(self, reply: Reply) -> Reply:
-        self._live.counters["refused_commands" if reply.state == "refused" else "commands"] += 1
-        outcome = (
-            "a repeat, not run again" if reply.repeat else reply.state + (f": {reply.reason!r}" * bool(reply.reason))
+        await self._store_thread.write(
+            lambda store: records.conclude(store, self._site, command.id, state, failure, command.sequence)
         )
-        log.info("Command %r (%s, %s): %s", reply.id, reply.action or "unreadable", reply.source, outcome)
-        return reply
-
-
-def _baseline_candidate(store: Store, command: Command) -> int:
-    return command.sequence or next((result.sequence or 0 for result in store.latest_results(1)), 0)
-
-
-def _unfit_as_baseline(store: Store, command: Command) -> str | None:
-    sequence = _baseline_candidate(store, command)
-    result = store.result(sequence)
-    if result is None:
-        return f"there is no survey {sequence}" if sequence else "there is no survey yet"
-    if not store.shot_count(store.survey_of(sequence)):
-        return f"survey {sequence} has no stored shots: none was usable, or they have been pruned"
-    if result.verdict == "leak" and not command.despite_leak:
-        return f"survey {sequence} found a leak, which a baseline would hide from now on; to insist, set despite_leak"
-    return None

@@ -1,39 +1,56 @@
 """Follows each leak from survey to survey, and decides when it is an alarm."""
 
+from collections.abc import Callable, Collection, Iterable
 from datetime import datetime
 
 from daq.interlocks import FIRST_PLAUSIBLE_YEAR
 from edge.config.service import SurveyTable
-from edge.mqtt.payloads import Alarm, TrackedLeak, timestamp
-from pipeline.result import FoundLeak, Place, Result
+from edge.daemon.state.sightings import doubt, match
+from edge.mqtt.payloads import Alarm, KnownLeak, TrackedLeak, timestamp
+from pipeline.result import FoundLeak, Result
 
-LEAST_TOLERANCE_M = 2.0
-# Sensitivity varies a little from survey to survey, which must not keep a small, repaired leak in alarm for ever.
+# A leak of just the detectable size is overlooked one time in ten, which over a year would clear its alarm.
 SENSITIVITY_MARGIN = 1.5
 LEAST_GROWTH_DAYS = 1 / 24
 
 
-def track(alarm: Alarm | None, result: Result, rules: SurveyTable) -> Alarm | None:
-    """The alarm after this result, or None if the result changes nothing."""
+def track(
+    alarm: Alarm | None,
+    result: Result,
+    rules: SurveyTable,
+    baseline: int | None = None,
+    baseline_may_hold: Callable[[TrackedLeak], bool] = lambda _: False,
+) -> Alarm | None:
+    """The alarm after this result, which was compared with `baseline`, or None if the result changes nothing."""
     if result.verdict == "inconclusive":
         return None
-    known = [leak for leak in alarm.leaks if leak.state != "cleared"] if alarm else []
-    matches = _match(known, result)
-    leaks = [
-        _seen_again(leak, result.leaks[matches[leak.id]], result)
-        if leak.id in matches
-        else _missed(leak, result, rules)
-        for leak in known
-    ]
-    seen = alarm.leaks_seen if alarm else 0
-    for index, found in enumerate(result.leaks):
+    known, count = tracked(alarm), alarm.leaks_seen if alarm else 0
+    matches = match(known, result.leaks, result.resolution_m)
+    found = [_seen_again(known[index], result.leaks[at], result, baseline) for index, at in matches.items()]
+    for index, new in enumerate(result.leaks):
         if index not in matches.values():
-            seen += 1
-            leaks.append(_first_seen(seen, found, result))
-    tracked = tuple(_confirmed(leak, rules) for leak in leaks)
-    if alarm and list(tracked) == known:
+            count += 1
+            found.append(_first_seen(count, new, result, baseline))
+    unsettled = any(leak.state == "suspected" for leak in found)
+    leaks = [_confirmed(leak, rules) for leak in found]
+    for leak in (leak for index, leak in enumerate(known) if index not in matches):
+        reason = _why_no_miss(leak, result, baseline_may_hold, unsettled)
+        leaks.append(leak.model_copy(update={"note": f"the last survey {reason}"}) if reason else _missed(leak, rules))
+    leaks.sort(key=lambda leak: leak.id)
+    if alarm and alarm.assessed and leaks == known:
         return None
-    return _alarm(result.site, alarm.revision if alarm else 0, result.sequence, tracked, seen)
+    blank = Alarm(site=result.site, revision=0, sequence=None, active=False, acknowledged=False)
+    change = {"sequence": result.sequence, "leaks_seen": count, "assessed": True, "warnings": ()}
+    return revised((alarm or blank).model_copy(update=change), leaks)
+
+
+def tracked(alarm: Alarm | None) -> list[TrackedLeak]:
+    return [leak for leak in alarm.leaks if leak.state != "cleared"] if alarm else []
+
+
+def surely_seen_mm2(leak: KnownLeak) -> float:
+    """How sensitive a survey must be for its silence to show that this leak is not there."""
+    return leak.area_mm2 / SENSITIVITY_MARGIN
 
 
 def unacknowledgeable(alarm: Alarm | None, leak_id: int | None) -> str | None:
@@ -45,68 +62,53 @@ def unacknowledgeable(alarm: Alarm | None, leak_id: int | None) -> str | None:
 
 
 def acknowledge(alarm: Alarm, leak_id: int | None) -> Alarm:
-    leaks = tuple(
-        leak.model_copy(update={"acknowledged": True})
-        if leak.state == "confirmed" and leak_id in (None, leak.id)
-        else leak
-        for leak in alarm.leaks
-    )
-    return _alarm(alarm.site, alarm.revision, alarm.sequence, leaks, alarm.leaks_seen)
+    chosen = [leak.id for leak in alarm.leaks if leak.state == "confirmed" and leak_id in (None, leak.id)]
+    return _with_changed(alarm, chosen, {"acknowledged": True})
 
 
-def _alarm(site: str, last_revision: int, sequence: int | None, leaks: tuple[TrackedLeak, ...], seen: int) -> Alarm:
+def close(alarm: Alarm, leak_ids: Collection[int], reason: str) -> Alarm:
+    """On a person's word."""
+    return _with_changed(alarm, leak_ids, {"state": "cleared", "closed_by_hand": True, "note": reason})
+
+
+def revised(alarm: Alarm, leaks: Iterable[TrackedLeak]) -> Alarm:
+    leaks = tuple(leaks)
     confirmed = [leak for leak in leaks if leak.state == "confirmed"]
-    return Alarm(
-        site=site,
-        time=timestamp(),
-        revision=last_revision + 1,
-        sequence=sequence,
-        active=bool(confirmed),
-        acknowledged=bool(confirmed) and all(leak.acknowledged for leak in confirmed),
-        leaks=leaks,
-        leaks_seen=seen,
-    )
+    state = {
+        "active": bool(confirmed),
+        "acknowledged": bool(confirmed) and all(leak.acknowledged for leak in confirmed),
+    }
+    return alarm.model_copy(update=state | {"time": timestamp(), "revision": alarm.revision + 1, "leaks": leaks})
 
 
-def _match(known: list[TrackedLeak], result: Result) -> dict[int, int]:
-    """Each known leak's index among the result's, nearest pairs first."""
-    tolerance = max(LEAST_TOLERANCE_M, (result.resolution_m or 0.0) / 2)
-    pairs = []
-    for leak in known:
-        for index, found in enumerate(result.leaks):
-            reach = max(tolerance, _width(leak.position_ci95_m) + _width(found.position_ci95_m))
-            places: tuple[Place, ...] = (found, *found.alternatives)
-            distances = [abs(place.position_m - leak.position_m) for place in places if place.pipe == leak.pipe]
-            pairs += [(distance, leak.id, index) for distance in distances if distance <= reach]
-    matches: dict[int, int] = {}
-    for _, leak_id, index in sorted(pairs):
-        if leak_id not in matches and (index not in matches.values() or result.leaks[index].span):
-            matches[leak_id] = index
-    return matches
+def _with_changed(alarm: Alarm, leak_ids: Collection[int], change: dict[str, object]) -> Alarm:
+    return revised(alarm, (leak.model_copy(update=change) if leak.id in leak_ids else leak for leak in alarm.leaks))
 
 
-def _width(interval: tuple[float, float]) -> float:
-    return interval[1] - interval[0]
+def _sighting(found: FoundLeak, result: Result, baselines: Iterable[int | None]) -> dict[str, object]:
+    return {name: getattr(found, name) for name in (*KnownLeak.model_fields, "flow_l_s")} | {
+        "last_seen": result.time,
+        "min_detectable_area_mm2": result.min_detectable_area_mm2,
+        "seen_against": tuple(sorted({sequence for sequence in baselines if sequence})),
+        "missed": 0,
+        "note": None,
+    }
 
 
-def _sighting(found: FoundLeak, result: Result) -> dict[str, object]:
-    shown = found.model_dump(include={"pipe", "position_m", "position_ci95_m", "area_mm2", "flow_l_s"})
-    return shown | {"last_seen": result.time, "min_detectable_area_mm2": result.min_detectable_area_mm2, "missed": 0}
-
-
-def _first_seen(leak_id: int, found: FoundLeak, result: Result) -> TrackedLeak:
+def _first_seen(leak_id: int, found: FoundLeak, result: Result, baseline: int | None) -> TrackedLeak:
     first = {"first_seen": result.time, "first_sequence": result.sequence, "first_area_mm2": found.area_mm2}
-    return TrackedLeak.model_validate({"id": leak_id, "state": "suspected"} | first | _sighting(found, result))
+    sighting = _sighting(found, result, [baseline])
+    return TrackedLeak.model_validate({"id": leak_id, "state": "suspected"} | first | sighting)
 
 
-def _seen_again(leak: TrackedLeak, found: FoundLeak, result: Result) -> TrackedLeak:
+def _seen_again(leak: TrackedLeak, found: FoundLeak, result: Result, baseline: int | None) -> TrackedLeak:
     growth, days = found.area_mm2 - leak.first_area_mm2, _days_between(leak.first_seen, result.time)
     change = {
         "surveys": leak.surveys + 1,
         "growth_mm2": round(growth, 2),
         "growth_mm2_per_day": round(growth / days, 3) if days >= LEAST_GROWTH_DAYS else None,
     }
-    return leak.model_copy(update=_sighting(found, result) | change)
+    return leak.model_copy(update=_sighting(found, result, [*leak.seen_against, baseline]) | change)
 
 
 def _days_between(first: str | None, last: str | None) -> float:
@@ -116,15 +118,23 @@ def _days_between(first: str | None, last: str | None) -> float:
     return (datetime.fromisoformat(last) - datetime.fromisoformat(first)).total_seconds() / 86_400
 
 
-def _missed(leak: TrackedLeak, result: Result, rules: SurveyTable) -> TrackedLeak:
-    needed = max(leak.area_mm2, SENSITIVITY_MARGIN * (leak.min_detectable_area_mm2 or 0.0))
-    if (result.min_detectable_area_mm2 or 0.0) > needed:
-        return leak  # this survey could not have seen it, so it says nothing
+def _why_no_miss(
+    leak: TrackedLeak, result: Result, baseline_may_hold: Callable[[TrackedLeak], bool], unsettled: bool
+) -> str | None:
+    if leak.state == "suspected":  # it may have been chance, so a survey about as good as the first may drop it
+        return doubt(result, leak, max(leak.area_mm2, SENSITIVITY_MARGIN * (leak.min_detectable_area_mm2 or 0.0)))
+    if reason := doubt(result, leak, surely_seen_mm2(leak)):
+        return reason
+    if baseline_may_hold(leak):
+        return "was compared with a baseline that may hold this leak"
+    return "found a new leak, which may be this one in another place" if unsettled else None
+
+
+def _missed(leak: TrackedLeak, rules: SurveyTable) -> TrackedLeak:
     missed = leak.missed + 1
-    return leak.model_copy(update={"missed": missed, "state": "cleared" if missed >= rules.clear_after else leak.state})
+    state = "cleared" if missed >= rules.clear_after else leak.state
+    return leak.model_copy(update={"missed": missed, "state": state, "note": None})
 
 
 def _confirmed(leak: TrackedLeak, rules: SurveyTable) -> TrackedLeak:
-    if leak.state == "suspected" and leak.surveys >= rules.alarm_after and not leak.missed:
-        return leak.model_copy(update={"state": "confirmed"})
-    return leak
+    return leak.model_copy(update={"state": "confirmed"}) if leak.surveys >= rules.alarm_after else leak

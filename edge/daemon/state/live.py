@@ -1,8 +1,10 @@
 """The daemon's state at this moment. Its parts write here, on the event loop; the status and the page read."""
 
 import asyncio
+import time
 from collections import Counter
 from dataclasses import dataclass, field
+from datetime import datetime
 from importlib.metadata import version
 
 from daq.interlocks import InterlockState
@@ -12,6 +14,7 @@ from edge.mqtt.payloads import Cause, LinkState, State, Status, timestamp
 from edge.web.source import Progress
 
 ANALYSING = "analysing"
+INCONCLUSIVE_UNTIL_STALE = 3
 
 
 @dataclass
@@ -42,18 +45,23 @@ class DaemonState:
         self._change = asyncio.Event()
 
     def status(self) -> Status:
-        causes, latest, alarm = self._causes(), self.stored.latest, self.stored.alarm
+        causes, latest, alarm, assessed = self._causes(), self.stored.latest, self.stored.alarm, self.stored.assessed
         return Status(
             site=self.site.site.id,
+            store_id=self.stored.store_id,
             online=self.running,
             state=self._state(),
             health=causes[0].health if causes else "ok",
             causes=tuple(causes),
             valve=self.valve,
+            locked_out=bool(self.interlocks.locked_out),
             last_sequence=latest.sequence if latest else None,
             last_verdict=latest.verdict if latest else None,
-            alarm_active=alarm.active if alarm else None if self.store_fault else False,
+            last_assessed=assessed.time if assessed else None,
+            assessment_stale=self._staleness() is not None,
+            alarm_active=alarm.active if alarm and alarm.assessed else None,
             baseline_sequence=self.stored.baseline,
+            baseline_sequences=self.stored.baselines,
             next_survey=timestamp(self.next_survey) if self.running and self.next_survey is not None else None,
             shots_today=self.interlocks.shots_today,
             outbox=self.stored.unsent,
@@ -72,18 +80,33 @@ class DaemonState:
             return "analysing" if self.progress.phase == ANALYSING else "surveying"
         return "locked_out" if self.interlocks.locked_out else "idle"
 
+    def _staleness(self) -> str | None:
+        """Surveys are counted as well as the time, since a site may have no schedule and a box no clock."""
+        latest, assessed, limit_s = self.stored.latest, self.stored.assessed, self.site.survey.assessment_lasts_s
+        in_vain = ((latest.sequence or 0) if latest else 0) - ((assessed.sequence or 0) if assessed else 0)
+        since = assessed.time if assessed else self.stored.first_time
+        too_old = since and limit_s and time.time() - datetime.fromisoformat(since).timestamp() > limit_s
+        if not too_old and in_vain < INCONCLUSIVE_UNTIL_STALE:
+            return None
+        return f"the pipe has not been assessed since {since}" if assessed else "the pipe has never been assessed"
+
     def _causes(self) -> list[Cause]:
         """Worst first. A leak is never among them: it is the pipe's trouble, not the instrument's."""
         interlocks, latest, last = self.interlocks, self.stored.latest, self.stored.last_survey
         device_fault = last.device_fault if last else None
         doubt = latest.reason if latest and latest.verdict == "inconclusive" and not device_fault else None
         refusal = None if interlocks.fault or interlocks.locked_out else self.held_back or self.refusal
+        stale, on_purpose = self._staleness(), interlocks.locked_out or not self.running
+        forgotten = alarm.warnings if (alarm := self.stored.alarm) and not alarm.assessed else ()
         candidates = (
             ("failure", "a fault is latched: {}", interlocks.fault),
             ("failure", "{}", self.store_fault),
             ("failure", "the devices failed in the last survey: {}", device_fault),
+            ("failure", "{}", None if on_purpose else stale),
             ("function_check", "the daemon is not running", not self.running),
             ("function_check", "locked out: {}", interlocks.locked_out),
+            ("out_of_specification", "{}", stale if on_purpose else None),
+            ("out_of_specification", "{}", "; ".join(forgotten)),
             ("out_of_specification", "a survey was refused: {}", refusal),
             ("out_of_specification", "the last survey was inconclusive: {}", doubt),
             ("maintenance_required", "the scheduled survey is overdue", self.overdue),

@@ -6,9 +6,10 @@ from typing import Literal
 from pydantic import BaseModel
 
 from edge.config import Site
-from edge.daemon.state.alarm import track
+from edge.daemon.state import baselines
+from edge.daemon.state.alarm import track, tracked
 from edge.mqtt.encoding import encode
-from edge.mqtt.payloads import Alarm, Reply, ReplyState, timestamp
+from edge.mqtt.payloads import Alarm, Reply, ReplyState, TrackedLeak, timestamp
 from edge.storage import Store
 from pipeline.evidence import Analysis
 from pipeline.result import Document, Result
@@ -38,17 +39,29 @@ class Summary:
     latest: Result | None = None
     last_survey: LastSurvey | None = None
     alarm: Alarm | None = None
-    baseline: int | None = None
+    baselines: tuple[int, ...] = ()
     unsent: int = 0
+    store_id: str | None = None
+    assessed: Result | None = None  # the last conclusive survey
+    first_time: str | None = None  # of the first survey, while there is no conclusive one
+
+    @property
+    def baseline(self) -> int | None:
+        return self.baselines[-1] if self.baselines else None
 
 
 def summary_of(store: Store) -> Summary:
+    assessed = store.last_conclusive()
+    first = None if assessed else store.result(1)
     return Summary(
         latest=next(iter(store.latest_results(1)), None),
         last_survey=store.get("last_survey", LastSurvey),
         alarm=store.get("alarm", Alarm),
-        baseline=store.baseline_sequence(),
+        baselines=tuple(baseline.sequence for baseline in store.baselines()),
         unsent=store.unsent_count(),
+        store_id=store.identity,
+        assessed=assessed,
+        first_time=first.time if first else None,
     )
 
 
@@ -70,7 +83,12 @@ def finish_survey(store: Store, site: Site, attempt: Attempt, analysis: Analysis
     result = analysis.result.model_copy(update={"site": site.site.id, "time": timestamp(attempt.started)})
     result = store.add_result(attempt.survey, result, analysis.evidence)
     _queue(store, site, "result", result)
-    if alarm := track(store.get("alarm", Alarm), result, site.survey):
+    baseline = baselines.compared_with(store, result)
+
+    def baseline_may_hold(leak: TrackedLeak) -> bool:
+        return result.baseline_used and baselines.may_hold(store, baseline, leak)
+
+    if alarm := track(store.get("alarm", Alarm), result, site.survey, baseline, baseline_may_hold):
         save_alarm(store, site, alarm)
     store.put("attempt", attempt.model_copy(update={"stage": "over"}))
     store.put("last_survey", LastSurvey(started=attempt.started, device_fault=device_fault))
@@ -114,13 +132,27 @@ def put_back_unanalysed(store: Store) -> None:
 
 
 def save_alarm(store: Store, site: Site, alarm: Alarm) -> None:
+    alarm = alarm.model_copy(update={"store_id": store.identity})
     store.put("alarm", alarm)
     _queue(store, site, "alarm", alarm)
 
 
-def save_reply(store: Store, site: Site, reply: Reply) -> None:
+def supersede_alarm(store: Store, site: Site, stale: Alarm) -> None:
+    """The broker still holds the alarm of a store that this one replaced. What became of its leaks is not known."""
+    if store.get("alarm", Alarm):
+        return
+    lost = [f"{leak.pipe} at {leak.position_m:.1f} m" for leak in tracked(stale) if leak.state == "confirmed"]
+    warning = "the store was replaced, and no survey has assessed the pipe since"
+    warning += f"; the alarm was active before: {', '.join(lost[:5])}" if stale.active else ""
+    unknown = {"active": False, "acknowledged": False, "assessed": False, "warnings": [warning]}
+    save_alarm(store, site, Alarm.model_validate({"site": site.site.id, "revision": 1, "sequence": None} | unknown))
+
+
+def save_reply(store: Store, site: Site, reply: Reply, *, owns_id: bool = True) -> None:
+    """The log has one entry for an id. A command that reuses one gets an entry beside it."""
+    reply = reply.model_copy(update={"store_id": store.identity})
     if not reply.repeat:
-        store.log_command(reply.id, reply.state, reply)
+        store.log_command(reply.id if owns_id else None, reply.state, reply)
     _queue(store, site, "reply", reply)
 
 
@@ -131,11 +163,12 @@ def conclude(
     state: ReplyState,
     reason: str | None = None,
     sequence: int | None = None,
+    effects: tuple[str, ...] = (),
 ) -> None:
     """The last reply to a command that was accepted."""
     if command_id is not None and (accepted := store.command(command_id, Reply)):
         change = {"state": state, "reason": reason or accepted.reason, "sequence": sequence, "time": timestamp()}
-        save_reply(store, site, accepted.model_copy(update=change))
+        save_reply(store, site, accepted.model_copy(update=change | {"effects": effects}))
 
 
 def _queue(store: Store, site: Site, channel: str, document: BaseModel) -> None:

@@ -1,13 +1,15 @@
 """The store on its own thread, with its troubles turned into a fault on the live state."""
 
+import asyncio
 import logging
 import time
 from collections.abc import Callable
 from typing import TypeVar
 
+from edge.daemon.call_thread import CallThread
+from edge.daemon.state import site_edits
 from edge.daemon.state.live import DaemonState
 from edge.daemon.state.records import Summary, summary_of
-from edge.daemon.call_thread import CallThread
 from edge.storage import Store, StoreDamagedError, StoreError
 from pipeline.result import Document
 
@@ -16,6 +18,7 @@ log = logging.getLogger(__name__)
 Value = TypeVar("Value")
 
 RETRY_S = 5.0
+CLOSE_S = 2.0
 
 
 class Probe(Document):
@@ -29,6 +32,7 @@ class StoreThread:
         self._store: Store | None = None
         self._damage: str | None = None
         self._retry_at = 0.0
+        self._site_taken_up = False
 
     @property
     def damaged(self) -> bool:
@@ -42,7 +46,7 @@ class StoreThread:
             raise
 
     async def write(self, function: Callable[[Store], Value]) -> Value:
-        """In one transaction. The live shows the outcome by the time this returns."""
+        """In one transaction. The live state shows the outcome by the time this returns."""
 
         def transact(store: Store) -> tuple[Value, Summary]:
             with store.transaction():
@@ -51,6 +55,12 @@ class StoreThread:
         value, self._live.stored = await self.read(transact)
         self._live.announce()
         return value
+
+    async def take_up_site(self) -> None:
+        """Brings what is stored into line with the site file, once."""
+        if not self._site_taken_up:
+            await self.write(lambda store: site_edits.take_up(store, self._live.site))
+            self._site_taken_up = True
 
     async def is_sound(self) -> bool:
         """Notices a full disk before a shot is wasted on it, and lifts the fault once a write succeeds again."""
@@ -67,7 +77,8 @@ class StoreThread:
         return self._live.store_fault is None
 
     async def close(self) -> None:
-        await self._worker.call(lambda: self._store.close() if self._store else None)
+        """Does not wait for a write that another program holds up: SQLite undoes that one when it is next opened."""
+        await asyncio.wait([self._worker.call(lambda: self._store.close() if self._store else None)], timeout=CLOSE_S)
         self._worker.close()
 
     def _use(self, function: Callable[[Store], Value]) -> Value:

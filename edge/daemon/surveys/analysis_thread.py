@@ -4,12 +4,13 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 from edge.config import Site
 from edge.daemon.call_thread import CallThread
 from edge.daemon.state.store_thread import StoreThread
-from edge.storage import Store
+from edge.daemon.surveys.prepared import PreparedBaselines
 from pipeline.evidence import Analysis, Evidence
 from pipeline.result import Result
 from pipeline.shot import Shot
@@ -29,19 +30,23 @@ def inconclusive(reason: str, rejected: int = 0) -> Analysis:
 
 class AnalysisThread:
     def __init__(self, site: Site) -> None:
-        self._system = site.system
+        self._site, self._system = site, site.system
         self._worker = CallThread("analysis")
-        self._baseline: Sequence[Shot] = ()
+        self._baselines = PreparedBaselines(self._system)
 
     async def read_baselines(self, store_thread: StoreThread) -> None:
         """Before each survey, so that all its analyses compare with the same ones."""
-        self._baseline = await store_thread.read(Store.baseline_shots)
+        await store_thread.read(self._baselines.read)
 
     async def analyse(self, shots: Sequence[Shot], beat: Callable[[], None]) -> Analysis:
         def work() -> Analysis:
+            from edge.geo import on_map
             from pipeline.analysis import analyse
 
-            return analyse(self._system, shots, baseline=self._baseline)
+            system, baselines, objections = self._baselines.prepared()
+            analysis = analyse(system, shots, baselines=baselines)
+            result = analysis.result.model_copy(update={"warnings": (*analysis.result.warnings, *objections)})
+            return replace(analysis, result=on_map(self._site, result))
 
         try:
             return await self._while_beating(work, beat)
@@ -57,13 +62,8 @@ class AnalysisThread:
 
         return await self._worker.call(work)
 
-    async def baseline_objection(self, shots: Sequence[Shot]) -> str | None:
-        def work() -> str | None:
-            from pipeline.analysis import baseline_objection
-
-            return baseline_objection(self._system, shots)
-
-        return await self._worker.call(work)
+    async def baseline_objection(self, sequence: int, shots: Sequence[Shot]) -> str | None:
+        return await self._worker.call(lambda: self._baselines.objection(sequence, shots))
 
     @property
     def busy(self) -> bool:

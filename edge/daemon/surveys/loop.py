@@ -36,13 +36,8 @@ class SurveyLoop:
         beat: Callable[[], None],
         tick_s: float,
     ) -> None:
-        self._live, self._store_thread, self._devices, self._beat, self._tick_s = (
-            live,
-            store_thread,
-            devices,
-            beat,
-            tick_s,
-        )
+        self._live, self._store_thread, self._devices = live, store_thread, devices
+        self._beat, self._tick_s = beat, tick_s
         self._survey = partial(Survey, live, store_thread, devices, analysis_thread, beat)
         self._schedule = Schedule(live.site.survey.every_s)
         self._ordered: Command | None = None
@@ -108,6 +103,7 @@ class SurveyLoop:
 
     async def _resume(self) -> None:
         """Takes up where the last run left off."""
+        await self._store_thread.take_up_site()
         interruptions = await self._store_thread.write(records.interruptions)
         unanalysed = await self._store_thread.write(records.take_unanalysed)
         self._resumed = True

@@ -12,7 +12,7 @@ import aiomqtt
 
 from edge.config.service import MqttTable
 from edge.errors import InputError
-from edge.mqtt.connection import describe
+from edge.mqtt.errors import SAME_ID, describe
 from edge.mqtt.payloads import LinkState
 
 log = logging.getLogger(__name__)
@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 FIRST_PAUSE_S = 0.25
 LONGEST_PAUSE_S = 15.0
 STEADY_S = 3.0
+BRIEF_S = 2 * LONGEST_PAUSE_S  # a twin with the same client id is back by then
+BRIEF_SESSIONS = 2
 
 
 async def stay_connected(
@@ -30,13 +32,15 @@ async def stay_connected(
     closing: asyncio.Event,
 ) -> None:
     """Runs `session` again and again until `closing` is set. The session reports when it is connected."""
-    pause_s, last_error = FIRST_PAUSE_S, None
+    pause_s, last_error, brief_sessions = FIRST_PAUSE_S, None, 0
     connected_at: float | None
 
     def connected(state: LinkState) -> None:
         nonlocal connected_at
         connected_at = time.monotonic()
         log.info("%s: connected to %s:%d with MQTT %s", name, table.host, table.port, state.protocol)
+        if state.retained is False and table.retain:
+            log.warning("%s: the broker has no retained messages, so the status and the alarm are repeated", name)
         show(state)
 
     while not closing.is_set():
@@ -45,6 +49,10 @@ async def stay_connected(
             await session(connected)
         except Exception as failure:  # whatever the link does, surveys go on
             error = describe(failure, table)
+            cut_short = connected_at is not None and time.monotonic() - connected_at < BRIEF_S
+            brief_sessions = brief_sessions + 1 if cut_short and error.endswith("the connection was closed") else 0
+            if brief_sessions >= BRIEF_SESSIONS:  # only some brokers say that this is why
+                error += " again soon after the login: " + SAME_ID.format("may be using the same client id")
             expected = isinstance(failure, aiomqtt.MqttError | InputError | OSError | UnicodeError)
             if connected_at is not None or error != last_error:
                 log.warning("%s: %s; trying again", name, error, exc_info=not expected)

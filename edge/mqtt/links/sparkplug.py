@@ -1,6 +1,8 @@
 """A Sparkplug B 3.0 edge node. It has its own connection, because a connection has only one will."""
 
 import asyncio
+import json
+import secrets
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -10,13 +12,14 @@ import aiomqtt
 from pydantic import BaseModel, ValidationError
 
 from edge.config.service import MqttTable, SparkplugTable
-from edge.daemon.state.live import DaemonState
-from edge.daemon.state.store_thread import StoreThread
-from edge.mqtt.connection import Connection, LinkError, client_id, connect
+from edge.mqtt.connection import Connection, client_id, connect
+from edge.mqtt.errors import LinkError
+from edge.mqtt.links.box import Box
+from edge.mqtt.links.intake import Intake
 from edge.mqtt.links.reconnect import stay_connected, until_one_ends
 from edge.mqtt.payloads import LinkState
-from edge.mqtt.sparkplug_metrics import result_metrics, state_metrics
-from edge.mqtt.sparkplug_payload import REBIRTH, Kind, Metric, asks_for_rebirth, encode
+from edge.mqtt.sparkplug_metrics import BUTTONS, result_metrics, state_metrics
+from edge.mqtt.sparkplug_payload import REBIRTH, Kind, Metric, encode, written_true
 from edge.mqtt.topics import sparkplug_state_topic, sparkplug_topic
 from edge.storage import StoreError
 
@@ -36,38 +39,32 @@ class HostState(BaseModel):
 
 
 class SparkplugLink:
-    def __init__(
-        self,
-        table: MqttTable,
-        node: SparkplugTable,
-        live: DaemonState,
-        store_thread: StoreThread,
-        closing: asyncio.Event,
-    ) -> None:
-        self._table, self._live, self._store_thread, self._closing = table, live, store_thread, closing
-        self._site_id = live.site.site.id
-        self._group_id, self._node_id, self._host_id = node.group_id, node.node_id or self._site_id, node.primary_host
+    def __init__(self, table: MqttTable, node: SparkplugTable, box: Box) -> None:
+        self._table, self._box, self._closing = table, box, box.closing
+        self._group_id, self._node_id, self._host_id = node.group_id, node.node_id or box.site_id, node.primary_host
+        self._intake = Intake(box, enabled=table.accept_commands)
+        self._pressed: set[str] = set()
         self._position = Position()
         self._host_online, self._host_time_ms = False, 0
         self._birth_wanted = False
         self._seq = 0
-        live.sparkplug_link = LinkState()
+        self._show(LinkState())
 
     async def run(self) -> None:
         with suppress(StoreError):
-            remembered = await self._store_thread.read(lambda store: store.get("sparkplug", Position))
+            remembered = await self._box.read(lambda store: store.get("sparkplug", Position))
             self._position = remembered or self._position
         await stay_connected("Sparkplug", self._table, self._session, self._show, self._closing)
 
     def _show(self, state: LinkState) -> None:
-        self._live.sparkplug_link = state
-        self._live.announce()
+        self._box.show_link("sparkplug", state)
 
     async def _session(self, connected: Callable[[LinkState], None]) -> None:
         bd_seq = Metric("bdSeq", Kind.INT64, self._position.next_bd_seq)
         death_topic = sparkplug_topic(self._group_id, "NDEATH", self._node_id)
         will = aiomqtt.Will(death_topic, encode([bd_seq], _now_ms(), None), qos=1, retain=False)
-        async with connect(self._table, f"{client_id(self._table, self._site_id)}-sparkplug", will) as link:
+        identifier = f"{client_id(self._table, self._box.site_id)}-sparkplug"
+        async with connect(self._table, identifier, will, leave_with_will=True) as link:
 
             async def live_and_die() -> None:
                 await self._remember(next_bd_seq=(self._position.next_bd_seq + 1) % 256)
@@ -86,7 +83,7 @@ class SparkplugLink:
         waiting = f"waiting for the primary host {self._host_id}" if self._host_id else None
         connected(LinkState(connected=True, protocol=link.version, error=waiting))
         while not (self._host_online or self._closing.is_set()):
-            await self._live.next_change().wait()
+            await self._box.next_change().wait()
         self._show(LinkState(connected=True, protocol=link.version))
         return self._host_online
 
@@ -96,28 +93,29 @@ class SparkplugLink:
         reported: list[Metric] = []
         born_with = 0
         while self._host_online and not self._closing.is_set():
-            change, stored = self._live.next_change(), self._live.stored
-            state = state_metrics(self._live.status(), stored.alarm)
+            change, latest = self._box.next_change(), self._box.latest
+            state = state_metrics(self._box.status(), self._box.alarm)
             if self._birth_wanted:
                 if (early_s := next_birth - time.monotonic()) > 0:
                     await asyncio.sleep(early_s)
                     continue
                 self._birth_wanted, self._seq, next_birth = False, 0, time.monotonic() + BETWEEN_BIRTHS_S
-                born_with = (stored.latest.sequence or 0) if stored.latest else 0
-                metrics = [bd_seq, Metric(REBIRTH, Kind.BOOLEAN, False), *state, *result_metrics(stored.latest)]
+                born_with = (latest.sequence or 0) if latest else 0
+                metrics = [bd_seq, Metric(REBIRTH, Kind.BOOLEAN, False), *state, *result_metrics(latest)]
                 await self._send(link, sparkplug_topic(self._group_id, "NBIRTH", self._node_id), metrics)
-            elif changed := [metric for metric in state if metric not in reported]:
+            elif changed := [metric for metric in state if metric not in reported or metric.name in self._pressed]:
+                self._pressed.clear()  # a button springs back
                 await self._send_data(link, changed)
             reported = state
             if not await self._send_next_result(link, born_with):
                 await change.wait()
 
     async def _send_next_result(self, link: Connection, born_with: int) -> bool:
-        latest, sequence = self._live.stored.latest, self._position.sent_sequence + 1
+        latest, sequence = self._box.latest, self._position.sent_sequence + 1
         if latest is None or (latest.sequence or 0) < sequence:
             return False
         try:
-            result = await self._store_thread.read(lambda store: store.result(sequence))
+            result = await self._box.read(lambda store: store.result(sequence))
         except StoreError:
             return False
         await self._send_data(link, result_metrics(result), historical=sequence <= born_with)
@@ -136,12 +134,24 @@ class SparkplugLink:
         await link.publish(name, encode(metrics, _now_ms(), seq, historical=historical), qos=0)
 
     async def _receive(self, link: Connection) -> None:
-        async for message in link.messages:
+        async for message in link.incoming():
             if self._host_id and message.topic.value == sparkplug_state_topic(self._host_id):
                 self._hear_host(message.payload)
-            elif not message.retain and asks_for_rebirth(message.payload):
-                self._birth_wanted = True
-            self._live.announce()
+            elif not message.retain:
+                self._obey(written_true(message.payload))
+            self._box.announce()
+
+    def _obey(self, names: set[str]) -> None:
+        self._birth_wanted |= REBIRTH in names
+        for name in sorted(names & BUTTONS.keys(), reverse=True):
+            self._pressed.add(name)
+            order = {
+                "id": f"sparkplug-{secrets.token_hex(8)}",
+                "action": BUTTONS[name],
+                "reason": "by a Sparkplug host",
+            }
+            if self._intake.admits(command := json.dumps(order).encode()):
+                self._intake.hand_over(command, retained=False)
 
     def _hear_host(self, payload: bytes) -> None:
         with suppress(ValidationError):
@@ -153,7 +163,7 @@ class SparkplugLink:
     async def _remember(self, **change: int) -> None:
         self._position = position = self._position.model_copy(update=change)
         with suppress(StoreError):
-            await self._store_thread.write(lambda store: store.put("sparkplug", position))
+            await self._box.write(lambda store: store.put("sparkplug", position))
 
 
 def _now_ms() -> int:

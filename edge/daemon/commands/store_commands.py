@@ -1,0 +1,49 @@
+"""Commands that change the alarm or the baselines. Each function is called inside one transaction."""
+
+from edge.config import Site
+from edge.daemon.state import alarm, baselines, records
+from edge.mqtt.command import Command
+from edge.mqtt.payloads import Alarm
+from edge.storage import Store
+
+
+def baseline_candidate(store: Store, command: Command) -> int:
+    return command.sequence or next((result.sequence or 0 for result in store.latest_results(1)), 0)
+
+
+def objection(store: Store, command: Command) -> str | None:
+    current = store.get("alarm", Alarm)
+    if command.action == "acknowledge":
+        return alarm.unacknowledgeable(current, command.leak)
+    if command.action == "close_alarm" and not _to_close(current, command):
+        return f"leak {command.leak} is not being tracked" if command.leak else "no leak is being tracked"
+    if command.action == "accept_baseline":
+        return baselines.objection(store, baseline_candidate(store, command), despite_leak=command.despite_leak)
+    if command.action == "drop_baseline" and all(each.sequence != command.sequence for each in store.baselines()):
+        return f"survey {command.sequence} is not a baseline"
+    return None
+
+
+def carry_out(store: Store, site: Site, command: Command) -> None:
+    """The objection is raised again, since a survey may have ended after the command was accepted."""
+    if failure := objection(store, command):
+        records.conclude(store, site, command.id, "failed", failure, command.sequence)
+        return
+    current, changed, effects = store.get("alarm", Alarm), None, []
+    if command.action == "acknowledge" and current:
+        changed = alarm.acknowledge(current, command.leak)
+    elif command.action == "close_alarm" and current:
+        leak_ids = _to_close(current, command)
+        changed, effects = alarm.close(current, leak_ids, command.reason or ""), [f"closed leak {n}" for n in leak_ids]
+    elif command.action == "accept_baseline":
+        sequence = baseline_candidate(store, command)
+        changed, effects = baselines.accept(store, sequence, despite_leak=command.despite_leak, replace=command.replace)
+    elif command.sequence:
+        baselines.drop(store, command.sequence)
+    if changed:
+        records.save_alarm(store, site, changed)
+    records.conclude(store, site, command.id, "done", sequence=command.sequence, effects=tuple(effects))
+
+
+def _to_close(current: Alarm | None, command: Command) -> list[int]:
+    return [leak.id for leak in alarm.tracked(current) if command.leak in (None, leak.id)]

@@ -1,0 +1,124 @@
+"""Carries the alarm and the baselines over to the site file as it is now, and says what cannot be carried."""
+
+import logging
+from collections.abc import Iterator
+from typing import TypeVar
+
+from edge.config import Site
+from edge.daemon.state import alarm, baselines, records
+from edge.daemon.state.layout import Edit, Layout
+from edge.mqtt.payloads import Alarm, KnownLeak, TrackedLeak
+from edge.storage import Store
+from pipeline.result import Alternative, Place
+
+log = logging.getLogger(__name__)
+
+Located = TypeVar("Located", bound=KnownLeak | Alternative)
+
+SAME_PLACE_M = 0.5
+
+
+def take_up(store: Store, site: Site) -> None:
+    """Inside a transaction, before anything compares what is stored with the site."""
+    new, latest = Layout.of(site.system), store.latest_results(1)
+    old = store.get("layout", Layout) or _layout_of_format_1(store, new)
+    edit, before = Edit(old, new), store.get("alarm", Alarm)
+    notes = list(_carry_sensors(store, old, new, edit))
+    leaks, changed_after = [_with_its_baseline(store, leak) for leak in alarm.tracked(before)], old.places_changed_after
+    if set(old.pipes) - set(new.pipes):
+        changed_after = (latest[0].sequence or 0) if latest else 0
+        leaks = [_carried(leak, edit, new) for leak in leaks]
+        hidden = tuple(_carried(leak, edit, new) for leak in baselines.hidden_leaks(store))
+        store.put("hidden_leaks", baselines.HiddenLeaks(leaks=hidden))
+    if before and (leaks != alarm.tracked(before) or before.store_id != store.identity):
+        records.save_alarm(store, site, alarm.revised(before, leaks))
+    store.put("layout", new.model_copy(update={"places_changed_after": changed_after}))
+    for note in (*notes, *_about_leaks(alarm.tracked(before), leaks, new), *_about_baselines(store, new)):
+        log.warning("Site file: %s", note)
+
+
+def _layout_of_format_1(store: Store, new: Layout) -> Layout:
+    """Format 1 kept none. What its alarm and baseline call a site's only pipe and only sensor is still plain."""
+    pipes = {leak.pipe for leak in alarm.tracked(store.get("alarm", Alarm))}
+    sensors = {name for baseline in store.baselines() for name in store.sensors_of(store.survey_of(baseline.sequence))}
+    change: dict[str, object] = {}
+    if len(pipes) == len(new.pipes) == 1:
+        change["pipes"] = (new.pipes[0].model_copy(update={"id": pipes.pop()}),)
+    if len(sensors) == len(new.sensors) == 1:
+        change["sensors"] = dict(zip(sensors, new.sensors.values(), strict=True))
+    return new.model_copy(update=change)
+
+
+def _with_its_baseline(store: Store, leak: TrackedLeak) -> TrackedLeak:
+    """Format 1 did not note against which baseline a leak was seen."""
+    first = None if leak.seen_against else store.result(leak.first_sequence or 0)
+    baseline = baselines.compared_with(store, first) if first else None
+    return leak.model_copy(update={"seen_against": (baseline,)}) if baseline else leak
+
+
+def _carried(place: Located, edit: Edit, new: Layout) -> Located:
+    """Its interval grows by what the edit leaves open, until a survey finds it again."""
+    change: dict[str, object] = {}
+    if isinstance(place, KnownLeak):
+        change["alternatives"] = tuple(_carried(other, edit, new) for other in place.alternatives)
+    if moved := edit.moved(place):
+        low, high = place.position_ci95_m or (place.position_m, place.position_m)
+        half_m = max(high - place.position_m, place.position_m - low) + edit.slack_m
+        length_m = next(pipe.length_m for pipe in new.pipes if pipe.id == moved.pipe)
+        interval = round(max(0.0, moved.position_m - half_m), 3), round(min(length_m, moved.position_m + half_m), 3)
+        if edit.slack_m or abs(moved.position_m - place.position_m) > 0.001:
+            change |= {"position_m": moved.position_m, "position_ci95_m": interval}
+        change["pipe"] = moved.pipe
+    return place.model_copy(update=change)  # type: ignore[return-value]
+
+
+def _carry_sensors(store: Store, old: Layout, new: Layout, edit: Edit) -> Iterator[str]:
+    """A sensor is known by its place first, so that two may even swap their names."""
+
+    def is_at(before: Place, now: Place) -> bool:
+        places = (edit.moved(before), before)
+        return any(p and p.pipe == now.pipe and abs(p.position_m - now.position_m) <= SAME_PLACE_M for p in places)
+
+    gone = {name: at for name, at in old.sensors.items() if not (name in new.sensors and is_at(at, new.sensors[name]))}
+    come = {name: at for name, at in new.sensors.items() if name in gone or name not in old.sensors}
+    names: dict[str, str] = {}
+    for name, place in gone.items():
+        if twin := next((other for other, at in come.items() if is_at(place, at)), None):
+            names[name] = twin
+            del come[twin]
+    left = [name for name in gone if name not in names]
+    for name in left:
+        if name in come or (len(left) == len(come) == 1):
+            names[name] = name if name in come else next(iter(come))
+            if store.baselines():
+                yield f"sensor {names[name]} has another position; if it was really moved, replace the baselines"
+        elif name in names.values():
+            names[name] = f"{name} (removed)"
+    if renamed := {before: now for before, now in names.items() if before != now}:
+        store.rename_sensors(renamed)
+        yield from (f"sensor {before} is now {now}, in the stored shots too" for before, now in renamed.items())
+
+
+def _about_leaks(before: list[TrackedLeak], after: list[TrackedLeak], layout: Layout) -> Iterator[str]:
+    for was, leak in zip(before, after, strict=True):
+        if all(pipe.id != leak.pipe for pipe in layout.pipes):
+            yield (
+                f"leak {leak.id} is on pipe {leak.pipe}, which is no longer listed, so no survey can find or clear it; "
+                "`pipesonar close-alarm` ends it"
+            )
+        elif (was.pipe, was.position_m) != (leak.pipe, leak.position_m):
+            then, now = (f"on {place.pipe} at {place.position_m:.1f} m" for place in (was, leak))
+            yield f"leak {leak.id}, {then}, is now {now}"
+
+
+def _about_baselines(store: Store, layout: Layout) -> Iterator[str]:
+    for baseline in store.baselines():
+        recorded = store.sensors_of(store.survey_of(baseline.sequence))
+        lacking = [name for name in layout.sensors if name not in recorded]
+        if len(lacking) == len(layout.sensors):
+            yield f"the baseline of survey {baseline.sequence} has none of the sensors now listed, and is not used"
+        elif lacking:
+            yield (
+                f"the baseline of survey {baseline.sequence} lacks sensor {', '.join(lacking)}, "
+                "which the analysis leaves out until that baseline is dropped or replaced"
+            )

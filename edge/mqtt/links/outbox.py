@@ -1,0 +1,70 @@
+"""Empties the outbox, and sees to it that the broker holds the last result and the alarm."""
+
+import json
+from contextlib import suppress
+
+from edge.mqtt.connection import Connection
+from edge.mqtt.encoding import encode
+from edge.mqtt.links.box import Box
+from edge.mqtt.links.publisher import Publisher
+from edge.mqtt.payloads import Alarm
+from edge.storage import Store, StoreError
+from edge.storage.store import LAST_SEQUENCE
+
+IDENTITY = ("store_id", "sequence", "revision", "time")
+
+
+class Outbox:
+    def __init__(self, box: Box, publisher: Publisher) -> None:
+        self._box, self._publisher = box, publisher
+        self._sent: dict[str, int] = {}  # so that a store that cannot be written does not have a message sent for ever
+        self._all_struck_off = True
+        self.unconfirmed: set[str] = set()
+        """The retained channels whose last message the broker may not have."""
+
+    async def send_next(self, link: Connection) -> bool:
+        """One at a time, each struck off once acknowledged, so a crash repeats only the last and order holds."""
+        message = None
+        with suppress(StoreError):
+            if self._box.unsent:
+                passed = self._sent | dict.fromkeys(self._publisher.held(), LAST_SEQUENCE)
+                message = await self._box.read(lambda store: store.next_unsent(passed=passed))
+            if message and await self._publisher.send(link, message.channel, message.payload):
+                self._sent[message.channel], self._all_struck_off = message.id, False
+                self.unconfirmed.discard(message.channel)
+            if self._box.store_is_sound and not self._all_struck_off:
+                await self._box.write(self._strike_off)
+                self._all_struck_off = True
+        return message is not None
+
+    async def restore(self, link: Connection, channel: str, held: bytes) -> None:
+        """A broker may forget in a restart, or remember what a store that has been replaced once sent."""
+        document = self._box.alarm if channel == "alarm" else self._box.latest
+        with suppress(StoreError):
+            if await self._box.read(lambda store: store.has_unsent(channel, self._sent.get(channel, 0))):
+                return
+            if document is None:
+                if channel == "alarm" and (stale := _as_alarm(held)):
+                    await self._box.supersede_alarm(stale)
+                self.unconfirmed.discard(channel)
+                return
+            payload = encode(document)
+            if _identity(held) == _identity(payload) or await self._publisher.send(link, channel, payload):
+                self.unconfirmed.discard(channel)
+
+    def _strike_off(self, store: Store) -> None:
+        for channel, last_id in self._sent.items():
+            store.mark_sent(last_id, channel)
+
+
+def _identity(payload: bytes) -> object:
+    """A message may have been shortened, or written by an earlier version, and still be the same one."""
+    with suppress(ValueError, AttributeError, RecursionError):
+        return [json.loads(payload).get(key) for key in IDENTITY]
+    return None
+
+
+def _as_alarm(payload: bytes) -> Alarm | None:
+    with suppress(ValueError):
+        return Alarm.model_validate_json(payload)
+    return None
