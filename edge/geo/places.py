@@ -12,8 +12,6 @@ from pipeline.result import FoundLeak, MapPlace, Result
 Placed = TypeVar("Placed", bound=MapPlace)
 
 DEGREE_DECIMALS = 7  # a centimetre
-DRAWN_TRUE = 0.1  # of a pipe's length
-WITHIN_A_TRENCH = 3.0  # m
 
 
 def on_map(site: Site, result: Result) -> Result:
@@ -48,10 +46,8 @@ def _placed(site_map: SiteMap, place: Placed) -> Placed:
 def _routes_in_doubt(site_map: SiteMap, leaks: tuple[FoundLeak, ...]) -> Iterator[str]:
     """Many models leave out a pipe's bends, and then its line on the map is not where it lies."""
     for leak in leaks:
-        if pipe := site_map.pipes.get(leak.pipe):
-            drawn = site_map.drawn_length_m(pipe.id)
-            if abs(drawn - pipe.length_m) > max(DRAWN_TRUE * pipe.length_m, WITHIN_A_TRENCH):
-                yield (
-                    f"pipe {pipe.id} is {pipe.length_m:.0f} m long but {drawn:.0f} m on the map, so the leak's "
-                    "coordinates are rough; measure along the pipe from its ends"
-                )
+        if (pipe := site_map.pipes.get(leak.pipe)) and not site_map.is_drawn_true(pipe.id):
+            yield (
+                f"pipe {pipe.id} is {pipe.length_m:.0f} m long but {site_map.drawn_length_m(pipe.id):.0f} m on the "
+                "map, so the leak's coordinates are rough; measure along the pipe from its ends"
+            )

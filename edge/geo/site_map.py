@@ -12,6 +12,10 @@ from edge.config.site import Site
 
 METRES_IN_A_UNIT = (1.0, 0.3048)
 SAME_UNIT = 0.05
+DRAWN_TRUE = 0.1  # of a pipe's length
+WITHIN_A_TRENCH = 3.0  # m
+TO_SCALE = 0.75  # of the pipes
+PIPES_SAMPLED = 200
 NUDGE = 1e-3  # small even in degrees
 
 
@@ -41,6 +45,15 @@ class SiteMap:
 
     def drawn_length_m(self, pipe_id: str) -> float:
         return self._marks(pipe_id)[-1]
+
+    def is_drawn_true(self, pipe_id: str) -> bool:
+        length = self.pipes[pipe_id].length_m
+        return abs(self.drawn_length_m(pipe_id) - length) <= max(DRAWN_TRUE * length, WITHIN_A_TRENCH)
+
+    def is_to_scale(self) -> bool:
+        """Some models' coordinates are only a sketch."""
+        sample = list(self.pipes)[:: math.ceil(len(self.pipes) / PIPES_SAMPLED)]
+        return statistics.fmean(map(self.is_drawn_true, sample)) >= TO_SCALE
 
     def on_ground(self, points: Sequence[Point]) -> list[Point]:
         """Metres east and north of the valve. Without a projection, y is taken for north."""

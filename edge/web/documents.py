@@ -43,6 +43,7 @@ def site_document(site: Site) -> Json:
         "name": site.site.name or site.site.id,
         "version": version("pipesonar"),
         "mapped": site_map is not None,
+        "to_scale": bool(site_map and site_map.is_to_scale()),
         "north_up": bool(site_map and site_map.projection),
         "leak_sizes_mm2": coverage.LEAK_SIZES_MM2,
         "reservoirs": [reservoir.node for reservoir in site.reservoir],

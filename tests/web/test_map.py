@@ -40,7 +40,7 @@ def test_the_map_is_to_scale_named_and_coloured_with_the_leak_on_its_bend(show, 
     assert {"3.2", "5.2", "Leak"} <= set(browser.texts("#map text"))
     colours = "return [...document.querySelectorAll('#map .reach, #map .blind')].map((e) => getComputedStyle(e).stroke)"
     assert len(set(browser.run(colours))) == 6
-    for text in ("up to 10 mm²", "Boundary", "5862 m in 113 stretches"):
+    for text in ("To scale.", "up to 10 mm²", "Boundary", "5862 m in 113 stretches"):
         assert text in browser.text("#network")
     assert "Reservoir" not in browser.text("#network")
     for text in (
@@ -130,6 +130,12 @@ def test_a_large_site_without_coordinates_is_drawn_around_its_valve():
 def test_a_site_in_feet_without_a_crs_is_drawn_in_metres():
     site = make_site(node=[{"id": "tank", "x": 0, "y": 0}, {"id": "end", "x": 0, "y": 6500}])
     assert math.dist(*site_document(site)["pipes"][0]["path"]) == pytest.approx(6500 * 0.3048)
+
+
+def test_coordinates_that_are_a_sketch_are_not_called_to_scale(show, browser):
+    site = make_site(SERIES, node=[{"id": name, "x": x, "y": 0} for x, name in enumerate(("tank", "a", "b", "end"))])
+    show(site, make_analysis(site))
+    assert browser.text("#network .caption").startswith("Only roughly to scale")
 
 
 def test_the_page_has_a_map_before_any_survey_and_then_offers_geojson(browser):

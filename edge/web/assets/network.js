@@ -44,7 +44,10 @@ function symbolLegend(result) {
 
 function networkHeading(drawn) {
   const hint = html("span", { class: "screen" }, " Drag to move; pinch, or Ctrl and the wheel, to zoom.");
-  if (SITE.mapped) return ["The map", ["To scale.", hint]];
+  const scale = SITE.to_scale
+    ? "To scale."
+    : "Only roughly to scale: many pipes are not drawn at their listed lengths.";
+  if (SITE.mapped) return ["The map", [scale, hint]];
   if (PIPES.size === 1) return ["The pipe", `Metres from ${SITE.pipes[0].from}.`];
   const part = drawn.length < PIPES.size ? ` of the ${drawn.length} pipes nearest to the valve` : "";
   return ["The pipes", `A diagram${part}. Give the nodes x and y in the site file for a map.`];
