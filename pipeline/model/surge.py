@@ -7,8 +7,9 @@ from typing import Literal
 import numpy as np
 
 from pipeline.model.envelope import SurgeEnvelope
-from pipeline.model.steady import SteadyState, solve_steady
-from pipeline.model.system import PipeSystem
+from pipeline.model.riser import with_riser
+from pipeline.model.steady import SteadyState
+from pipeline.model.system import PipeSystem, Sensor
 
 PRESSURE_RUNG = 1.05  # measured pressures are rounded up to powers of this, so that shots share their simulations
 _SAME_PRESSURE = 1.01
@@ -28,17 +29,17 @@ def predict_surge(
     `measured_head` is each sensor's pressure head now, with the valve in its safe position. Only the first call for a
     system is slow. Raises NoSteadyStateError if the valve cannot pass its flow.
     """
-    from pipeline.model.worst_case import worst_cycle
+    from pipeline.model.worst_case import study_of
 
-    rests_open = safe_position == "open"
-    low_shift, high_shift = _supply_shifts(solve_steady(system, valve_open=rests_open), measured_head)
+    study = study_of(system, rests_open=safe_position == "open")
+    low_shift, high_shift = _supply_shifts(study.resting, with_riser(system).sensors, measured_head)
 
     # A higher supply drives more water through the same valve. A lower one is given no credit for driving less.
-    pressure = solve_steady(system).node_heads[system.valve.node] - system.elevations.get(system.valve.node, 0.0)
+    pressure = study.valve_pressure
     ratio = max(1.0, (1 + high_shift / pressure) / _SAME_PRESSURE)
     ratio = PRESSURE_RUNG ** math.ceil(math.log(ratio, PRESSURE_RUNG))
     simulated_shift = (ratio - 1) * pressure
-    cycle = worst_cycle(system, rests_open, simulated_shift, math.sqrt(ratio))
+    cycle = study.worst_cycle(simulated_shift, math.sqrt(ratio))
     return SurgeEnvelope(
         lowest=cycle.lowest + low_shift - simulated_shift,
         highest=cycle.highest + high_shift - simulated_shift,
@@ -48,7 +49,9 @@ def predict_surge(
     )
 
 
-def _supply_shifts(resting: SteadyState, measured_head: Sequence[float] | None) -> tuple[float, float]:
+def _supply_shifts(
+    resting: SteadyState, sensors: Sequence[Sensor], measured_head: Sequence[float] | None
+) -> tuple[float, float]:
     """The least and the most that the supply may stand above the site file's.
 
     A difference no larger than the friction loss up to a sensor may be an error in that loss instead, so it is never
@@ -57,10 +60,10 @@ def _supply_shifts(resting: SteadyState, measured_head: Sequence[float] | None) 
     if measured_head is None:
         return 0.0, 0.0
     system = resting.system
-    if len(measured_head) != len(system.sensors) or not np.isfinite(measured_head).all():
-        raise ValueError(f"the surge needs a finite measured head from each of {len(system.sensors)} sensors")
+    if len(measured_head) != len(sensors) or not np.isfinite(measured_head).all():
+        raise ValueError(f"the surge needs a finite measured head from each of {len(sensors)} sensors")
     lows, highs = [], []
-    for sensor, measured in zip(system.sensors, measured_head, strict=True):
+    for sensor, measured in zip(sensors, measured_head, strict=True):
         offset = measured - resting.pressure_head_at(sensor.pipe, sensor.position)
         loss = abs(max(system.reservoirs.values()) - resting.head_at(sensor.pipe, sensor.position))
         lows.append(min(offset, max(0.0, offset - loss)))

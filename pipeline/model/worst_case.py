@@ -2,134 +2,121 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 
 from pipeline.arrays import Floats
 from pipeline.model.characteristics import Forcing, Solver, ramp, tabulated
-from pipeline.model.characteristics.grid import friction_time_step
 from pipeline.model.envelope import SurgeEnvelope
-from pipeline.model.steady import NoSteadyStateError, solve_steady
-from pipeline.model.system import Creep, Outlet, Pipe, PipeSystem, Sensor
-from pipeline.model.travel import record_length, round_trip
+from pipeline.model.riser import with_riser
+from pipeline.model.steady import solve_steady
+from pipeline.model.surge_cases import FLOW_ERROR, Case, cases, supply_play
+from pipeline.model.surge_spike import standpipe_spike
+from pipeline.model.surge_zone import longest_trip, zone_of
+from pipeline.model.system import PipeSystem
 
-FLOW_ERROR = 0.1
-WAVE_SPEED_ERROR = 0.1
-FRICTION_ERROR = 0.25
-FASTEST_STROKE = 0.5  # of the stated closure time
-CREEP_TRUSTED = 0.5
 MARGIN = 0.05  # of each excursion, for the cases between those tried
-NETWORK_MARGIN = 0.2  # where echoes from several pipes may happen to coincide
+NETWORK_MARGIN = 0.2  # where echoes from several pipes, or from behind a boundary, may happen to coincide
 
-_MIXED_SPEED_CASES = 7
 _RETURNS = 8
-_MOST_STEPS_PER_STROKE = 5000
-_REACHES = (40, 600)
+_TRIPS = 4.5  # for which the valve may be held, and for which its return is followed
+
+_Bound: TypeAlias = tuple[float, float, float, tuple[str, float]]  # the lowest, resting and highest head at a place
 
 
-def worst_cycle(system: PipeSystem, rests_open: bool, supply_shift: float, flow_scale: float) -> SurgeEnvelope:
-    """The envelope with every reservoir raised by `supply_shift` and the valve's flow scaled."""
-    hydraulics = _Hydraulics(
-        system.pipes,
-        replace(system.valve, flow=system.valve.flow * flow_scale),
-        tuple((node, level + supply_shift) for node, level in system.reservoirs.items()),
-        tuple(system.elevations.items()),
-        tuple(system.demands.items()),
-    )
-    return _search(hydraulics, rests_open)
+class Study:
+    """All that is worked out once for a system, whatever pressure a shot finds in it."""
+
+    def __init__(self, system: PipeSystem, rests_open: bool) -> None:
+        raised = with_riser(system)
+        flowing, shut = solve_steady(raised), solve_steady(raised, valve_open=False)
+        self.resting = flowing if rests_open else shut
+        self.valve_pressure = flowing.node_heads[raised.valve.node] - raised.elevations.get(raised.valve.node, 0.0)
+        self._rests_open, self._head = rests_open, flowing.node_heads[system.valve.node]
+        self._zone = zone_of(replace(flowing, system=system), shut)
+        fed_from_afar = self._zone.far and not set(system.reservoirs) - system.boundaries
+        self._swing = max(self._zone.swing, supply_play(flowing) if fed_from_afar else 0.0)
+        self.worst_cycle = lru_cache(maxsize=32)(self._search)
+
+    def _search(self, supply_shift: float, flow_scale: float) -> SurgeEnvelope:
+        """The envelope with every reservoir raised by `supply_shift` and the valve's flow scaled."""
+        zone, valve = self._zone, self._zone.system.valve
+        system = replace(
+            zone.system,
+            reservoirs={node: level + supply_shift for node, level in zone.system.reservoirs.items()},
+            valve=replace(valve, flow=valve.flow * flow_scale),
+        )
+        spike = standpipe_spike(system, self._head + supply_shift)
+        widening = spike.overshoot * (
+            1 + (MARGIN if len(system.pipes) == 1 and not system.boundaries else NETWORK_MARGIN)
+        )
+        swing = self._swing * flow_scale * (1 + FLOW_ERROR)
+        bounds: list[_Bound] = []
+        at_edge = dict.fromkeys(zone.edge, 0.0)
+        for case in cases(system, zone.edge):
+            solver, lowest, highest = _extremes(case, self._rests_open)
+            layout, rest = solver.layout, solver.layout.pressures
+            falls, rises = widening * (rest - lowest), widening * (highest - rest)
+            low, high = rest - falls - swing, rest + rises + swing
+            at_valve = layout.face_at(valve.node)
+            for face in (low.argmin(), high.argmax(), rises.argmax(), at_valve):
+                pipe = layout.pipes[face]
+                position = float(layout.positions[face] / case.system.pipe(pipe).length * system.pipe(pipe).length)
+                bounds.append((low[face], rest[face], high[face], (pipe, position)))
+            if valve.standpipe:  # counted as at the foot on the way up, and as on the top on the way down
+                under = valve.standpipe.length + (1 + NETWORK_MARGIN) * spike.below
+                over = (1 + NETWORK_MARGIN) * spike.above
+                bounds.append((low[at_valve] - under, rest[at_valve], high[at_valve] + over, bounds[-1][3]))
+            for node in zone.edge:
+                at_edge[node] = max(at_edge[node], falls[layout.face_at(node)], rises[layout.face_at(node)])
+        for point, excursion in zip(zone.far, zone.far_excursions(at_edge, swing), strict=True):
+            (least, most), resting = sorted(point.heads), point.heads[not self._rests_open] + supply_shift
+            place = (point.pipe, point.position)
+            bounds.append((least + supply_shift - excursion, resting, most + supply_shift + excursion, place))
+        deepest, tallest = min(bounds), max(bounds, key=lambda bound: bound[2])
+        rise = max(high - rest for _, rest, high, _ in bounds)
+        return SurgeEnvelope(float(deepest[0]), float(tallest[2]), deepest[3], tallest[3], float(rise))
 
 
 @dataclass(frozen=True)
-class _Hydraulics:
+class _Key:
     """A system in a form that can be a cache's key."""
 
-    pipes: tuple[Pipe, ...]
-    valve: Outlet
-    reservoirs: tuple[tuple[str, float], ...]
-    elevations: tuple[tuple[str, float], ...]
-    demands: tuple[tuple[str, float], ...]
+    parts: tuple[object, ...]
+    system: PipeSystem = field(compare=False)
 
 
-@lru_cache(maxsize=32)
-def _search(parts: _Hydraulics, rests_open: bool) -> SurgeEnvelope:
-    system = PipeSystem(
-        parts.pipes, dict(parts.reservoirs), parts.valve, (), dict(parts.elevations), dict(parts.demands)
-    )
-    margin = MARGIN if len(system.pipes) == 1 else NETWORK_MARGIN
-    lows: list[tuple[float, tuple[str, float]]] = []
-    highs: list[tuple[float, tuple[str, float]]] = []
-    rises = []
-    for case, time_step in _cases(system):
-        resting = Solver(case, time_step=time_step, valve_open=rests_open, keep_extremes=True)
-        layout, rest = resting.layout, resting.layout.pressures
-        # Held for long enough, the valve makes its return from the other steady state.
-        settled = Solver(case, time_step=time_step, valve_open=not rests_open, keep_extremes=True)
-        _stroke(settled, float(not rests_open), 2 * record_length(case))
-        extremes = np.array([settled.extremes, *_cycles(resting, float(rests_open))])
-        low = rest + (1 + margin) * (extremes[:, 0].min(axis=0) - rest)
-        high = rest + (1 + margin) * (extremes[:, 1].max(axis=0) - rest)
-        for found, face, heads in ((lows, low.argmin(), low), (highs, high.argmax(), high)):
-            pipe = layout.pipes[face]
-            position = float(layout.positions[face] / case.pipe(pipe).length * system.pipe(pipe).length)
-            found.append((float(heads[face]), (pipe, position)))
-        rises.append(float((high - rest).max()))
-    (lowest, lowest_at), (highest, highest_at) = min(lows), max(highs)
-    return SurgeEnvelope(lowest, highest, lowest_at, highest_at, max(rises))
+def study_of(system: PipeSystem, *, rests_open: bool) -> Study:
+    mappings = (tuple(mapping.items()) for mapping in (system.reservoirs, system.elevations, system.demands))
+    return _study(_Key((system.pipes, system.valve, system.boundaries, *mappings), system), rests_open)
 
 
-def _cases(system: PipeSystem) -> Iterator[tuple[PipeSystem, float]]:
-    """The fastest waves with little and with much friction, and in a network some mixtures of fast and slow."""
-    count, random = len(system.pipes), np.random.default_rng(0)
-    at_valve = [system.valve.node in (pipe.start, pipe.end) for pipe in system.pipes]
-    errors_and_frictions = [(np.ones(count), 1 - FRICTION_ERROR), (np.ones(count), 1 + FRICTION_ERROR)]
-    for _ in range(_MIXED_SPEED_CASES if count > 1 else 0):
-        errors = random.uniform(-1, 1, count)
-        errors[random.choice(np.flatnonzero(at_valve))] = 1  # so that each starts with a high front
-        errors_and_frictions.append((errors, 1 - FRICTION_ERROR))
-    stated, flow = solve_steady(system), system.valve.flow * (1 + FLOW_ERROR)
-    for errors, friction in errors_and_frictions:
-        pipes = [
-            replace(pipe, wave_speed=pipe.wave_speed * speed, friction_factor=pipe.friction_factor * friction)
-            for pipe, speed in zip(system.pipes, 1 + WAVE_SPEED_ERROR * errors, strict=True)
-        ]
-        stroke = FASTEST_STROKE * system.valve.closure_time
-        crossings = [pipe.travel_time for pipe in pipes]
-        time_step = min(stroke / 4, *crossings, sum(crossings) / _REACHES[0], 10 * friction_time_step(stated))
-        time_step = max(time_step, sum(crossings) / _REACHES[1], stroke / _MOST_STEPS_PER_STROKE)
-        watcher = _on_grid(pipes[at_valve.index(True)], time_step)
-        case = replace(
-            system,
-            pipes=tuple(_on_grid(pipe, time_step) for pipe in pipes),
-            valve=Outlet(system.valve.node, flow, stroke),
-            sensors=(Sensor("valve", watcher.id, watcher.length if watcher.end == system.valve.node else 0.0),),
+@lru_cache(maxsize=4)
+def _study(key: _Key, rests_open: bool) -> Study:
+    return Study(key.system, rests_open)
+
+
+def _extremes(case: Case, rests_open: bool) -> tuple[Solver, Floats, Floats]:
+    resting, settled = (
+        Solver(
+            case.system,
+            time_step=case.time_step,
+            valve_open=is_open,
+            keep_extremes=True,
+            fittings=case.fittings,
+            quick=True,
         )
-        yield _within_capacity(case), time_step
-
-
-def _on_grid(pipe: Pipe, time_step: float) -> Pipe:
-    """With a whole number of reaches and no unsteady friction, a sharp front keeps its shape on a coarse grid."""
-    length = max(1, round(pipe.travel_time / time_step)) * time_step * pipe.wave_speed
-    return replace(
-        pipe,
-        length=length,
-        friction_factor=pipe.friction_factor * pipe.length / length,
-        creep=tuple(Creep(CREEP_TRUSTED * element.ratio, element.retardation) for element in pipe.creep),
-        unsteady_friction=0.0,
+        for is_open in (rests_open, not rests_open)
     )
-
-
-def _within_capacity(case: PipeSystem) -> PipeSystem:
-    """Where friction takes most of the head, the pessimistic flow may be more than the pipes can carry."""
-    for _ in range(30):
-        try:
-            solve_steady(case)
-        except NoSteadyStateError:
-            case = replace(case, valve=replace(case.valve, flow=0.97 * case.valve.flow))
-        else:
-            break
-    return case
+    trip = longest_trip(case.system)
+    record = _TRIPS * trip + 3 * case.system.valve.closure_time
+    # Held for long enough, the valve makes its return from the other steady state.
+    _stroke(settled, float(not rests_open), 2 * record)
+    extremes = np.array([settled.extremes, *_cycles(resting, float(rests_open), trip, record)])
+    return resting, extremes[:, 0].min(axis=0), extremes[:, 1].max(axis=0)
 
 
 def _stroke(solver: Solver, opening: float, duration: float) -> Floats:
@@ -138,21 +125,20 @@ def _stroke(solver: Solver, opening: float, duration: float) -> Floats:
     return solver.advance(math.ceil(duration / solver.grid.time_step), Forcing(stroke)).ravel()
 
 
-def _cycles(solver: Solver, resting: float) -> Iterator[tuple[Floats, Floats]]:
+def _cycles(solver: Solver, resting: float, trip: float, record: float) -> Iterator[tuple[Floats, Floats]]:
     """The extremes with the valve held out, and with it returned at a spread of moments and at the head's extremes."""
-    system, time_step = solver.steady.system, solver.grid.time_step
-    stroke, trip = system.valve.closure_time, round_trip(system)
+    stroke, time_step = solver.steady.system.valve.closure_time, solver.grid.time_step
     held = solver.branch()
-    head = _stroke(held, resting, 1.5 * record_length(system))
+    head = _stroke(held, resting, 1.5 * record)
     yield held.extremes
 
     early = stroke + 2 * trip * np.arange(_RETURNS) / _RETURNS
-    late = np.linspace(stroke + 2 * trip, record_length(system), _RETURNS // 2)
+    late = np.linspace(stroke + 2 * trip, record, _RETURNS // 2)
     at_extremes = time_step * np.array([head.argmin(), head.argmax()]) - stroke
     for moment in sorted(np.maximum([*early, *late, *at_extremes], stroke)):
         away = 1 - resting
         cycle = Forcing(tabulated([0, stroke, moment, moment + stroke], [resting, away, away, resting]))
         solver.advance(math.floor(moment / time_step) - solver.steps, cycle)
         returned = solver.branch()
-        returned.advance(math.ceil(record_length(system) / time_step), cycle)
+        returned.advance(math.ceil(record / time_step), cycle)
         yield returned.extremes

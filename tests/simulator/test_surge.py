@@ -102,10 +102,11 @@ def test_the_measured_pressure_moves_the_envelope(head):
 
 def test_shots_at_much_the_same_pressure_share_one_search():
     predict_surge(single_pipe(), safe_position="open")
-    searches = worst_case._search.cache_info().misses
+    search = worst_case.study_of(single_pipe(), rests_open=True).worst_cycle
+    searches = search.cache_info().misses
     for head in (24.0, 24.97, 25.1):
         predict_surge(single_pipe(), safe_position="open", measured_head=[head])
-    assert worst_case._search.cache_info().misses == searches
+    assert search.cache_info().misses == searches
 
 
 @pytest.mark.parametrize("measured", [[], [float("nan")], [25.0, 25.0]])

@@ -48,6 +48,10 @@ class Layout:
     pressures: Floats
     slots: NDArray[np.intp]
 
+    def face_at(self, node: str) -> int:
+        end = self.ends[self.junctions["first_end"][self.junction_of[node]]]
+        return int(np.searchsorted(self.slots, min(end["arriving"], end["leaving"])))
+
 
 def assemble(
     steady: SteadyState,
@@ -159,11 +163,11 @@ def _scale(junctions: Records, time_step: float) -> None:
     junctions["gas"] = junctions["volume"] * np.maximum(pressure + ATMOSPHERE, 0.0) ** (1 / POLYTROPIC_EXPONENT)
 
 
-def _supply(steady: SteadyState, node: str, supply: Supply) -> tuple[float, float, float, float]:
+def _supply(steady: SteadyState, node: str, supply: Supply) -> tuple[float, ...]:
     if node not in steady.system.reservoirs:
         raise ValueError(f"no reservoir is at node {node!r}")
     inflow = steady.supplied_at(node)
-    return supply.impedance, supply.curve, inflow, min(inflow, 0.0) if supply.check_valve else -math.inf
+    return supply.impedance, supply.curve, inflow, min(inflow, 0.0) if supply.check_valve else -math.inf, supply.play
 
 
 def _joint(pipe: Pipe, face: int, grid: Grid) -> Joint:

@@ -1,5 +1,6 @@
 """What the solver can model beyond a `PipeSystem`: pumps, gates, an uneven bore, and leaks that change."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -22,7 +23,8 @@ class Supply:
     """Stands in for a reservoir. It has the same steady head, which falls as more is drawn from it.
 
     The fall is `impedance` * flow + `curve` * flow², less its steady value. A pump's `lift` is the head that it adds at
-    no flow, which it loses as it stops. `vessel` is the volume of air at the outlet.
+    no flow, which it loses as it stops. `vessel` is the volume of air at the outlet. Once the head has moved by
+    `play` either way, the supply holds it there.
     """
 
     impedance: float = 0.0
@@ -30,6 +32,7 @@ class Supply:
     check_valve: bool = False
     lift: float = 0.0
     vessel: float = 0.0
+    play: float = math.inf
 
 
 @dataclass(frozen=True, eq=False)

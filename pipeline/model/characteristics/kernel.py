@@ -228,10 +228,11 @@ def _supplied(junction: Any, supply: Any, unopposed: float, level: float) -> flo
         spring = 1.5 * junction["volume"] / (POLYTROPIC_EXPONENT * absolute)
         unopposed += 0.5 * (junction["earlier_volume"] - junction["volume"]) + spring * junction["head"]
         unopposed, impedance = unopposed / (1.0 + spring), impedance / (1.0 + spring)
+    least, most = (-supply["play"] - unopposed) / impedance, (supply["play"] - unopposed) / impedance
     impedance += supply["impedance"]
     drive = level - unopposed + steady * (impedance + curve * abs(steady))
     inflow = 2.0 * drive / (impedance + math.sqrt(impedance * impedance + 4.0 * curve * abs(drive)))
-    return float(max(inflow, supply["least_inflow"]) - steady)
+    return float(min(max(max(inflow, supply["least_inflow"]) - steady, least), most))
 
 
 @_compiled

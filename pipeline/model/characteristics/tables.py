@@ -26,7 +26,7 @@ JUNCTION = _record(
     "first_end last_end is_reservoir supply",
     "impedance pressure outflow orifice growth valve gas volume earlier_volume head",
 )
-SUPPLY = _record("", "impedance curve inflow least_inflow")
+SUPPLY = _record("", "impedance curve inflow least_inflow play")
 # Where a span meets a junction: the slots in `waves` of the two characteristics, and the first's weight in the head.
 END = _record("arriving leaving", "weight")
 TAP = _record("sensor slot", "weight")
