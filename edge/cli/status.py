@@ -61,7 +61,7 @@ def _stored_rows(site: Site) -> Iterator[tuple[str, str]]:
             latest, alarm = store.latest_results(1), store.get("alarm", Alarm)
     yield "Last survey", f"{latest[0].sequence} at {latest[0].time}: {one_line(latest[0])}" if latest else "none yet"
     if alarm is None or not alarm.assessed:
-        yield "Alarm", "not known: no survey has been conclusive"
+        yield "Alarm", "not known until a survey is conclusive"
     else:
         yield "Alarm", "ACTIVE, acknowledged" if alarm.acknowledged else "ACTIVE" if alarm.active else "not active"
     for leak in alarm.leaks if alarm else ():

@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 import aiomqtt
 
 from edge.config import Site
-from edge.config.service import MqttTable
+from edge.config.service import MAX_MESSAGE_BYTES, MqttTable
 from edge.errors import InputError
 from edge.mqtt.connection import Connection, client_id, connect
 from edge.mqtt.encoding import encode, shortened
@@ -117,6 +117,8 @@ class _Trial:
         room = link.room_on(self._check)
         if room < min(LEAST_ROOM_BYTES, self._table.max_message_bytes):
             raise LinkError(f"its packets of {link.largest_packet} bytes are too small for a result; raise its limit")
+        if self._table.sparkplug and link.largest_packet < MAX_MESSAGE_BYTES:
+            raise LinkError(f"a Sparkplug birth cannot be shortened to its {link.largest_packet} bytes; allow 8 kB")
         if room < self._table.max_message_bytes:
             self.findings.notes.append(f"messages will be shortened to the broker's {link.largest_packet} bytes")
         self._doing = f"a message of {room} bytes; raise its limit, or lower mqtt.max_message_bytes"

@@ -69,10 +69,13 @@ class Connection(aiomqtt.Client):
         """For a payload, in bytes."""
         return min(self._largest_message, self.largest_packet - len(topic.encode()) - PUBLISH_HEADER_BYTES)
 
-    async def send(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
-        """Returns once the broker has acknowledged the message. Only MQTT 5 can say that it was refused."""
+    def require_fit(self, topic: str, payload: bytes) -> None:
         if len(payload) + len(topic.encode()) + PUBLISH_HEADER_BYTES > self.largest_packet:
             raise PublishRefusedError(topic, PACKET_TOO_LARGE, f"over its {self.largest_packet} bytes")
+
+    async def send(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
+        """Returns once the broker has acknowledged the message. Only MQTT 5 can say that it was refused."""
+        self.require_fit(topic, payload)
         async with self._sending:
             self.refusal, self._topic_in_flight = None, topic
             await self.publish(topic, payload, qos=1, retain=retain and self.retains)
@@ -90,7 +93,7 @@ class Connection(aiomqtt.Client):
         self._client._handle_pubrec = note_pubrec  # type: ignore[assignment, method-assign]
         self._client.publish(topic, payload, qos=2)
         if (code := await self._wait_for(answer, timeout=None)) >= 0x80:
-            raise PublishRefusedError(topic, code, f"reason {code:#x}")
+            raise PublishRefusedError(topic, code, str(ReasonCode(PacketTypes.PUBREC, identifier=code)))
 
     async def incoming(self) -> AsyncIterator[aiomqtt.Message]:
         """Like `messages`, but never slower than they arrive, so that a flood cannot overflow the queue."""

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from edge.config.service import MAX_MESSAGE_BYTES
 
 SHORTENED = "Shortened to fit one message; `pipesonar export` and `pipesonar status` have all of it."
+OPTIONAL = ("x", "y", "latitude", "longitude", "flow_if_slit_l_s", "note")  # of a leak
 ALL = 2**31
 ABUTTING_M = 0.11  # the ends of stretches are rounded
 
@@ -55,10 +56,7 @@ def _fitted(whole: dict[str, Any], room: Room) -> dict[str, Any]:
     short: dict[str, Any] = _cut(whole, room.entries, room.characters)
     if "leaks" in whole:
         leaks = (_cut(leak, max(room.entries, 2), room.characters) for leak in _weightiest(whole["leaks"], room.leaks))
-        short["leaks"] = [
-            {key: value for key, value in leak.items() if value is not None or key.startswith(("first", "last"))}
-            for leak in leaks
-        ]
+        short["leaks"] = [_without_blanks(leak) for leak in leaks]
     if "causes" in whole:
         short["causes"] = _cut(whole["causes"], max(room.entries, 1), room.characters)
     if "reach" in whole:
@@ -72,6 +70,10 @@ def _fitted(whole: dict[str, Any], room: Room) -> dict[str, Any]:
     if "warnings" in whole:
         short["warnings"] = [*(text for text in short["warnings"] if text != SHORTENED), SHORTENED]
     return short
+
+
+def _without_blanks(leak: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in leak.items() if value is not None or key not in OPTIONAL}
 
 
 def _weightiest(leaks: list[Any], count: int) -> list[Any]:

@@ -96,7 +96,7 @@ class Alarm(Payload):
     sequence: int | None = Field(description="The result that last changed the alarm")
     active: bool = Field(description="A leak is confirmed")
     acknowledged: bool = Field(description="The alarm is active and every confirmed leak is acknowledged")
-    assessed: bool = Field(default=True, description="False before any conclusive survey: `active` then says nothing")
+    assessed: bool = Field(default=True, description="If false, `active` says nothing until the next conclusive survey")
     leaks: tuple[TrackedLeak, ...] = ()
     leaks_seen: int = Field(default=0, description="The highest leak id so far")
     warnings: tuple[str, ...] = ()

@@ -72,7 +72,7 @@ def test_a_baseline_that_holds_a_leak_does_not_outlive_the_repair(path, cli):
 def test_an_older_baseline_that_took_in_the_leak_unnoticed_cannot_clear_it(path, cli):
     surveyed(path, DOUBT, DOUBT)
     cli("accept-baseline", path, 1), cli("accept-baseline", path, 2)
-    (leak,) = surveyed(path, against(1, LEAK_M), against(1, LEAK_M), against(2), against(2), against(2)).leaks
+    (leak,) = surveyed(path, *[against(1, LEAK_M), against(2), against(2)] * 2).leaks
     assert (leak.state, "may hold this leak" in leak.note) == ("confirmed", True)
     assert "may hold leak 1" in cli("accept-baseline", path, code=1)  # nor can it vouch for a later one
     assert not surveyed(path, against(1), against(1)).active

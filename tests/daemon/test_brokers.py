@@ -118,6 +118,29 @@ def test_a_late_will_is_put_right(tmp_path, broker, scada):
         assert retained(broker.port, "status")["online"]
 
 
+@pytest.mark.slow
+def test_a_late_will_is_put_right_by_a_box_that_may_not_read_its_status(tmp_path, mosquitto):
+    (acl := tmp_path / "acl").write_text("topic write #\nuser scada\ntopic readwrite #\n")
+    with (
+        mosquitto(f"{OPEN}acl_file {acl}") as broker,
+        Scada(broker.port, login=("scada",)) as scada,
+        running(write_site(tmp_path, broker.port, mqtt={"keepalive_s": 3})),
+    ):
+        scada.status(online=True, valve="open")
+        scada.publish("pipesonar/test/status", '{"online": false}', retain=True)
+        scada.wait("status", online=False)
+        scada.status(online=True)
+
+
+def test_a_broker_too_small_for_a_sparkplug_birth_is_named(tmp_path, mosquitto, capsys):
+    with mosquitto(OPEN + "max_packet_size 2000") as broker:
+        path = write_site(tmp_path, broker.port, mqtt={"sparkplug": {}})
+        assert not try_broker(load_site(path))
+        assert "birth" in capsys.readouterr().out
+        with running(path) as daemon:
+            assert "over its 2000 bytes" in eventually(lambda: daemon.live.sparkplug_link.error)
+
+
 @PROTOCOLS
 def test_a_second_box_with_the_same_client_id_is_named(tmp_path, broker, caplog, protocol):
     first, second = (write_site(tmp_path / name, broker.port, mqtt={"protocol": protocol}) for name in "ab")
@@ -142,10 +165,9 @@ def test_a_replaced_store_has_another_identity_and_corrects_the_retained_alarm(
     with running(path):
         corrected = scada.wait("alarm", lambda alarm: alarm["store_id"] != old["store_id"])
         assert retained(broker.port, "alarm") == corrected
-        if not restored:
-            assert not corrected["assessed"]
-            assert "was active before: main at 110.0 m" in corrected["warnings"][0]
-            scada.status(store_id=corrected["store_id"], alarm_active=None, health="out_of_specification")
+        assert not corrected["assessed"]
+        assert ("from a backup" if restored else "was active before: main at 110.0 m") in corrected["warnings"][0]
+        scada.status(store_id=corrected["store_id"], alarm_active=None, health="out_of_specification")
         cli("survey", path)
         assert scada.wait("alarm", store_id=corrected["store_id"], active=True)["assessed"]
         assert scada.wait("result", store_id=corrected["store_id"])["sequence"] == 1 + restored

@@ -122,6 +122,7 @@ def test_a_stuck_valve_latches_a_fault_until_it_is_cleared(tmp_path, broker, sca
         scada.status(state="idle", health="ok")
 
 
+@pytest.mark.slow
 def test_commands_too_large_to_be_delivered_do_not_block_later_ones(tmp_path, broker, scada, rigs):
     with running(write_site(tmp_path, broker.port)):
         scada.status(online=True)

@@ -44,6 +44,7 @@ def test_a_message_swallowed_by_a_half_open_link_is_sent_again_and_commands_work
         assert scada.command("survey")["sequence"] == 2
 
 
+@pytest.mark.slow
 def test_an_idle_dead_link_is_noticed_and_sets_off_the_will(tmp_path, broker, scada):
     with Link(broker.port) as link, running(write_site(tmp_path, link.port, mqtt={"keepalive_s": 2})) as daemon:
         scada.status(online=True)
@@ -117,6 +118,7 @@ def test_a_broker_of_mqtt_311_alone_is_served_too(tmp_path):
             scada.status(online=False)
 
 
+@pytest.mark.slow
 def test_the_subscriber_in_the_docs_hears_twenty_sites(tmp_path, broker):
     script = (ROOT / "docs/mqtt.md").read_text(encoding="utf-8").split("```python\n")[1].split("```")[0]
     names, survey = [f"main-{number:02}" for number in range(20)], {"every_s": 86400, "repeats": 1}

@@ -96,6 +96,7 @@ def test_a_whole_life_decodes_with_tahu(tmp_path, broker, host, tahu, cli):
     assert [(metric["name"], metric["value"]) for metric in death["metrics"] + will["metrics"]] == [("bdSeq", 0)] * 2
 
 
+@pytest.mark.slow
 def test_an_outage_ends_in_a_death_a_new_birth_and_a_historical_replay(tmp_path, broker, host, cli, verdicts):
     verdicts += [result(), result(LEAK_M)]
     with Link(broker.port) as link:
@@ -136,6 +137,7 @@ def test_the_node_follows_its_primary_host(tmp_path, broker, host, cli):
     assert bd_seqs(host, "NBIRTH") == [0, 0, 1]
 
 
+@pytest.mark.slow
 def test_both_counters_wrap_after_255(tmp_path, broker, host):
     path = write_site(tmp_path, broker.port, mqtt={"sparkplug": {}})
     with store_of(path) as store, store.transaction():

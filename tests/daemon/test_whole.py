@@ -35,6 +35,7 @@ def test_the_planted_leak_reaches_a_real_broker_and_kill_9_sets_off_the_will(tmp
         scada.status(online=False, state="offline")
 
 
+@pytest.mark.slow
 def test_systemd_hears_ready_without_a_broker_and_sigterm_in_mid_shot_leaves_the_valve_safe(tmp_path, cli):
     path = write_site(tmp_path, free_port(), simulator={"speedup": 1}, safety={"min_rest_s": 0})
     interlocks = interlocks_for(load_site(path))
@@ -53,6 +54,7 @@ def test_systemd_hears_ready_without_a_broker_and_sigterm_in_mid_shot_leaves_the
     assert not interlocks.state().valve_may_be_out
 
 
+@pytest.mark.slow
 def test_a_short_soak_loses_nothing_and_runs_nothing_twice(tmp_path, mosquitto):
     outcome = soak(tmp_path, 12, seed=1, kills=1, outages=1)
     assert len(outcome.stored) >= 12
@@ -71,6 +73,7 @@ def test_the_demo_prints_one_result_and_leaves_nothing_behind(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_demo_serves_its_page_and_stops_quietly_on_ctrl_c(tmp_path):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     environment = os.environ | {"TMPDIR": str(tmp_path)}
@@ -106,6 +109,7 @@ def test_an_accepted_baseline_is_used_from_then_on_and_outlives_pruning(tmp_path
     assert "Survey 3 is the baseline" in cli("accept-baseline", path, "--despite-leak")
 
 
+@pytest.mark.slow
 def test_an_adaptive_survey_of_a_plain_leak_stops_early(tmp_path, rigs, cli):
     with running(path := write_site(tmp_path, survey={"repeats": None, "min_repeats": 2, "max_repeats": 12})):
         cli("survey", path)

@@ -121,13 +121,14 @@ def _days_between(first: str | None, last: str | None) -> float:
 def _why_no_miss(
     leak: TrackedLeak, result: Result, baseline_may_hold: Callable[[TrackedLeak], bool], unsettled: bool
 ) -> str | None:
-    if leak.state == "suspected":  # it may have been chance, so a survey about as good as the first may drop it
-        return doubt(result, leak, max(leak.area_mm2, SENSITIVITY_MARGIN * (leak.min_detectable_area_mm2 or 0.0)))
-    if reason := doubt(result, leak, surely_seen_mm2(leak)):
+    confirmed = leak.state == "confirmed"
+    # One that is only suspected may have been chance, so a survey about as good as the first may drop it.
+    lenient_mm2 = max(leak.area_mm2, SENSITIVITY_MARGIN * (leak.min_detectable_area_mm2 or 0.0))
+    if reason := doubt(result, leak, surely_seen_mm2(leak) if confirmed else lenient_mm2):
         return reason
     if baseline_may_hold(leak):
         return "was compared with a baseline that may hold this leak"
-    return "found a new leak, which may be this one in another place" if unsettled else None
+    return "found a new leak, which may be this one in another place" if confirmed and unsettled else None
 
 
 def _missed(leak: TrackedLeak, rules: SurveyTable) -> TrackedLeak:

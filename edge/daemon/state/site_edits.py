@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 Located = TypeVar("Located", bound=KnownLeak | Alternative)
 
 SAME_PLACE_M = 0.5
+RESTORED = "the store was restored from a backup, and no survey has assessed the pipe since"
 
 
 def take_up(store: Store, site: Site) -> None:
@@ -31,7 +32,9 @@ def take_up(store: Store, site: Site) -> None:
         hidden = tuple(_carried(leak, edit, new) for leak in baselines.hidden_leaks(store))
         store.put("hidden_leaks", baselines.HiddenLeaks(leaks=hidden))
     if before and (leaks != alarm.tracked(before) or before.store_id != store.identity):
-        records.save_alarm(store, site, alarm.revised(before, leaks))
+        restored = before.store_id not in (None, store.identity)
+        unknown = {"assessed": False, "warnings": (RESTORED,)} if restored and not before.active else {}
+        records.save_alarm(store, site, alarm.revised(before, leaks).model_copy(update=unknown))
     store.put("layout", new.model_copy(update={"places_changed_after": changed_after}))
     for note in (*notes, *_about_leaks(alarm.tracked(before), leaks, new), *_about_baselines(store, new)):
         log.warning("Site file: %s", note)

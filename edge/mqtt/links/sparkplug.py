@@ -131,7 +131,8 @@ class SparkplugLink:
 
     async def _send(self, link: Connection, name: str, metrics: Iterable[Metric], *, historical: bool = False) -> None:
         seq, self._seq = self._seq, (self._seq + 1) % 256
-        await link.publish(name, encode(metrics, _now_ms(), seq, historical=historical), qos=0)
+        link.require_fit(name, payload := encode(metrics, _now_ms(), seq, historical=historical))
+        await link.publish(name, payload, qos=0)
 
     async def _receive(self, link: Connection) -> None:
         async for message in link.incoming():
