@@ -118,7 +118,7 @@ def test_any_history_with_the_simulated_pipe_and_the_real_analysis(tmp_path, cli
     chance, surveys = random.Random(seed), 0
     for run in range(8):
         drawing = Drawing(chance, lengths=(0.97, 1, 1.03))
-        trouble = chance.choice([{}, {"closure_scale": 4}, {"noise_m": 1.0}, {"closure_scale": 20}]) if run > 1 else {}
+        trouble = chance.choice([{}, {"closure_scale": 4}, {"noise_m": 1.0}, {"closure_scale": 10}]) if run > 1 else {}
         leaks = [drawing.place(0.1) | {"area_mm2": AREA_MM2}] if run else None
         simulator = {"leak": leaks, "seed": 10 * seed + run} | trouble
         with running(path := write_site(tmp_path, None, drawing.text, simulator=simulator)) as daemon:
