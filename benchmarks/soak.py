@@ -18,6 +18,9 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 
+from daq.interlocks import Interlocks
+from edge.config import load_site
+from edge.hardware import interlocks_for
 from tests.daemon.network import Link, Mosquitto, Scada, eventually
 from tests.daemon.support import LEAK_M, LENGTH_M, Process, store_of, write_site
 
@@ -82,9 +85,9 @@ def soak(directory: Path, surveys: int, seed: int, *, kills: int, outages: int) 
     with Mosquitto(directory, persistent=True) as broker, Link(broker.port) as link, Scada(broker.port) as scada:
         tables = {"mqtt": {"keepalive_s": 2}, "storage": {"max_shots_mb": 2}, "web": {"port": 0}}
         with Process(path := write_site(directory, link.port, **tables, **CHEAP_SURVEYS)) as daemon:
-            done = 0
+            done, interlocks = 0, interlocks_for(load_site(path))
             while done < surveys:
-                done = eventually(lambda done=done: (count := _surveys_in(daemon)) > done and count)
+                done = eventually(lambda done=done: (count := _surveys_in(daemon, interlocks)) > done and count)
                 usage = usage_of(daemon.process.pid)
                 outcome.peak_megabytes = max(outcome.peak_megabytes, usage.peak_megabytes)
                 outcome.usage += [usage] * (done >= WARM_UP_ENDS * surveys)
@@ -109,8 +112,10 @@ def soak(directory: Path, surveys: int, seed: int, *, kills: int, outages: int) 
     return outcome
 
 
-def _surveys_in(daemon: Process) -> int:
+def _surveys_in(daemon: Process, interlocks: Interlocks) -> int:
     assert daemon.process.poll() is None, daemon.log()
+    if interlocks.state().fault:  # a kill in mid-shot latches one, for an operator to clear
+        interlocks.clear_fault()
     return max(map(int, re.findall(r"Survey (\d+): ", daemon.log(5000))), default=0)
 
 
