@@ -12,7 +12,7 @@ PRESSURE_WORDS = {"head", "pressure", "press", "pres", "druck", "pression", "pre
 _COUNTER_WORDS = {"sample", "samples", "index", "scan", "record", "count", "counter", "number", "no", "nr", "n", "i"}
 _COUNTER_WORDS |= {"sequence", "seq", "point", "points"}
 _SIDE_WORDS = {"min", "max", "minimum", "maximum", "std", "baro", "barom", "barometric", "atmospheric", "ambient"}
-_SIDE_WORDS |= {"batt", "battv", "battery", "supply", "excitation", "trigger"}
+_SIDE_SIGNALS = {"batt", "battv", "battery", "supply", "excitation", "trigger"}
 _QUALIFIERS = {"abs", "absolute", "gauge", "raw"}
 _RATIOS = {"l/s", "m/s", "m3/s", "l/min", "mv/v"}
 _BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]+)[)\]}]")
@@ -85,7 +85,7 @@ class Heading:
     @property
     def says_side_reading(self) -> bool:
         """Such as the air's pressure, the battery's voltage, or the extremes beside a mean."""
-        return bool(_SIDE_WORDS.intersection((*self.words, *words_of(self.label))))
+        return bool((_SIDE_WORDS | _SIDE_SIGNALS if signal_unit(self.unit) else _SIDE_WORDS).intersection(self.words))
 
 
 def _endings(words: list[str]) -> list[str]:

@@ -53,9 +53,9 @@ def column_scaling(source: Source, column: int, site: Site, sensor: str, options
             f"scale it to one of {PRESSURE_UNITS}, or choose another with --column NAME"
         )
     stated = [unit for unit in (heading.label, heading.named_unit) if is_reading_unit(unit)]
-    if signal_unit(heading.named_unit) and pressure_unit(heading.label or options.unit or ""):
-        stated = [heading.label]  # a channel is often still called "Voltage" once it is scaled
     names = [name for name in (*(stated or [source.stated.unit or ""]), options.unit) if name]
+    if not signal_unit(heading.label):  # a channel often keeps its "V" in name or settings once it is scaled
+        names = [name for name in names if pressure_unit(name)] or names
     if not names:
         raise InputError(
             f"{shown} does not state its unit; pass --unit with one of {PRESSURE_UNITS}, "

@@ -111,6 +111,8 @@ def test_reads_the_same_samples_from_every_form(tmp_path, monkeypatch, form, blo
         (table("head_m", "{h}"), "--rate", {"rate_hz": 500}),
         ("Sample rate: 2,000 Hz\n" + table("head_m", "{h}"), "--rate", {"rate_hz": 500}),
         (table("time_s,p1_bar,p2_bar", "{t},1.0,{bar}"), "--column", {"column": "P2_bar"}),
+        (table("time_s,Supply (bar),Return (bar)", "{t},{bar},1.0"), "--column", {"column": "2"}),
+        ("Vertical Units,V\n" + table("time_s,CH1", "{t},{bar}"), "sensor.transducer", {"unit": "bar"}),
         (table("time_s,head_m,head_m", "{t},1.0,{h}"), "--column", {"column": "3"}),
         (table("time_s,pt9_head_m"), "sensor that the site lacks", {"column": {"pt1": "pt9_head_m"}}),
         (table("time_s,time_ms,head_m", "0,{ms},{h}"), "--time-column", {"time_column": "time_ms"}),

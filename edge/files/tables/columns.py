@@ -40,12 +40,13 @@ def _recognised(source: Source, sensors: Sequence[str], time: Sequence[int]) -> 
     ):
         return by_sensor
     filled = [index for index in others if headings[index].numeric and not headings[index].says_counter]
+    unknown = [index for index in filled if not {"temp", "temperature"}.intersection(headings[index].words)]
     named = [index for index in others if headings[index].says_pressure]
     candidates = (
         [index for index in named if headings[index].words == ("head", "m")]
         or [index for index in named if index in filled and _may_be_pressure(headings[index], sensors)]
         or named
-        or [index for index in filled if len(filled) == 1 and not headings[index].says_time]
+        or [index for index in unknown if len(unknown) == 1 and not headings[index].says_time]
         or [index for index in filled if signal_unit(headings[index].unit) and not headings[index].says_side_reading]
     )
     candidates = _likeliest(headings, candidates)

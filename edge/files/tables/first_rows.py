@@ -13,6 +13,7 @@ from edge.files.tables.stamps import STAMP
 from edge.files.units import is_unit
 
 SETTINGS_ROWS = 30  # oscilloscopes list their settings beside this many rows at most
+_NO_UNITS = {"value", "values", "ampl", "amplitude", "data"}
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ def describe_columns(
         if values and (unit := _unit_cell(cells, index)):
             unit_cells[index] = unit
         label = unit_cells[index].text if index in unit_cells else labels[index].strip("()[] -")
+        label = "" if label.casefold() in _NO_UNITS else label
         if not label and not Heading(name).named_unit:
             label = stated.get(index, "")
         clock = 2 * sum(bool(STAMP.fullmatch(cell)) for cell in values) > len(values)

@@ -28,7 +28,8 @@ def heading_rows(
     """`run` holds the lines of a stretch of rows with values, and `shape` the columns that have them."""
 
     def is_data(index: int) -> bool:
-        return all(is_value(cell) or is_missing(cell) for column, cell in enumerate(rows[index]) if column in shape)
+        cells = [cell for column, cell in enumerate(rows[index]) if column in shape]
+        return any(cells) and all(is_value(cell) or is_missing(cell) for cell in cells)
 
     def may_be_heading(index: int, cells: list[str]) -> bool:
         if index >= run[0] and any(is_value(cell) for column, cell in enumerate(cells) if column in shape):
@@ -53,7 +54,8 @@ def heading_rows(
     units = [entry for entry in wide if are_units(entry[1])]
     below = [entry for entry in units if entry[0] > line]
     just_above = [entry for entry in units if entry[0] == line - 1 and sum(map(is_unit, entry[1])) > 1]
-    last, labels = next(iter(below + just_above), (line, []))
+    beside = [(index, rows[index]) for index in range(max(line + 1, run[0]), clean) if _is_beside(rows[index], shape)]
+    last, labels = next(iter(below + just_above + beside), (line, []))
     # Rows of nothing but missing values, right under the headings, are data too.
     values = next(index for index in range(max(line, last) + 1, clean + 1) if any(map(is_value, rows[index])))
     worded = [index for index in range(values) if is_comment(lines[index]) or _is_worded(rows[index])]
@@ -76,6 +78,11 @@ def is_known(cell: str) -> bool:
 def are_units(cells: list[str]) -> bool:
     named = any(Heading(cell).says_time or Heading(cell).says_pressure for cell in cells if not is_unit(cell))
     return not named and any(is_unit(cell) and cell not in ("A", "a") for cell in cells)
+
+
+def _is_beside(row: list[str], shape: tuple[int, ...]) -> bool:
+    """Whether it holds only settings, such as a start and a step, in columns of their own."""
+    return any(row) and not any(cell for column, cell in enumerate(row) if column in shape)
 
 
 def _is_worded(row: list[str]) -> bool:

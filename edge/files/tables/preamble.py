@@ -26,9 +26,11 @@ _HERTZ |= dict.fromkeys(("khz", "ksps", "ks/s", "ksa/s"), 1e3)
 SLOWEST_BARE_RATE = 50  # a smaller number may be in kHz, or an interval
 
 _UNIT_WORD = re.compile(r"(units?|einheit(?:en)?|unités?|unidad(?:es)?|unità|eenheid)(?![a-z])", re.IGNORECASE)
+_NEXT_KEY = re.compile(r"[,;](?=[\w ]+units? *[:=])", re.IGNORECASE)
 _OF_TIME = {*TIME_WORDS, "horizontal", "x", "h", "t"}
-_OF_READING = {*PRESSURE_WORDS, "vertical", "y", "v", "p", "value", "signal"}
+_OF_READING = {*PRESSURE_WORDS, "vertical", "y", "v", "p", "value", "signal", "amplitude"}
 _FILLERS = {"of", "the", "axis", "label", "engineering", "eng", "measurement", "data", "channel", "physical", "output"}
+_FILLERS |= {"measure", "base"}
 
 Stated = TypeVar("Stated")
 
@@ -51,7 +53,7 @@ def read_preamble(lines: Sequence[str]) -> Statements:
     """A thing that is stated twice, in two ways, counts as not stated."""
     defects = [line.removeprefix(DEFECT_MARK).strip() for line in lines if line.startswith(DEFECT_MARK)]
     lines = [line[:200] for line in lines if not line.startswith(DEFECT_MARK)]
-    settings = [setting for line in lines if (setting := unit_setting(line))]
+    settings = [setting for line in lines for part in _NEXT_KEY.split(line) if (setting := unit_setting(part))]
     of_time = _only({s.unit for s in settings if _OF_TIME.issuperset(s.subject) and time_unit(s.unit)})
     rates = [found for line in lines if (found := _rate(line.casefold().strip(), time_unit(of_time or "")))]
     sure = {rate for rate, assumed in rates if not assumed}

@@ -34,7 +34,11 @@ def _part_unit(heading: Heading) -> float | None:
     """Seconds in one unit, for a column that is nothing but a time."""
     if heading.clock:
         return 1.0
-    others = [word for word in heading.words if word not in {*TIME_WORDS, "t", "fraction"} and not time_unit(word)]
+    others = [
+        word
+        for word in heading.words
+        if word not in {*TIME_WORDS, "t", "fraction", "subsecond"} and not time_unit(word)
+    ]
     return time_unit(heading.unit) if heading.numeric and not others else None
 
 
@@ -46,14 +50,17 @@ def _main_column(source: Source, options: ReadOptions) -> int | None:
     in_units = [(index, h) for index, h in usable if time_unit(h.unit) and not h.says_pressure]
     if len({_part_unit(heading) for _, heading in in_units} - {None}) == len(in_units):  # hours, minutes, seconds
         in_units = sorted(in_units, key=lambda entry: _part_unit(entry[1]) or 0.0)[:1]
-    unnamed = [(index, h) for index, h in usable if h.rising and not (h.unit or h.says_pressure or h.says_counter)]
+    # Failing all else, a first column that keeps rising is the time, unless it has a name and the rate will do.
+    first = [(index, h) for index, h in usable if not h.says_counter][:1]
+    rising = [(index, h) for index, h in first if h.rising and not (h.unit or h.says_pressure or options.rate_hz)]
+    alone = sum(heading.numeric for heading in source.headings) < 2
     for candidates in (
         [index for index, heading in usable if heading.says_time and time_unit(heading.unit) and not heading.clock],
         [index for index, heading in usable if heading.clock],
         [index for index, heading in usable if heading.says_time and not heading.unit and heading.words != ("t", "c")],
         [index for index, _ in in_units],
         [index for index, heading in usable if heading.says_counter and rate_known][:1],
-        [index for index, _ in unnamed if not options.rate_hz and sum(h.numeric for h in source.headings) > 1][:1],
+        [index for index, heading in rising if not alone and (heading.words in ((), ("x",)) or not rate_known)],
     ):
         if len(candidates) == 1:
             return candidates[0]
@@ -122,7 +129,7 @@ def to_seconds(
         raise InputError(f"{source.name}: the time in {shown} does not advance; pass --time-column none and --rate HZ")
     unit = unit or _implied_unit(time, steps, source.headings[column], known)
     notes: tuple[str, ...] = ()
-    if unit is None and STEPS_IN_SECONDS[0] <= steps[0] <= STEPS_IN_SECONDS[1]:
+    if unit is None and not known and STEPS_IN_SECONDS[0] <= steps[0] <= STEPS_IN_SECONDS[1]:
         unit, notes = 1.0, (f"{shown} does not state its unit, and was taken as seconds; if not, pass --time-unit",)
     if unit is None:
         raise InputError(
