@@ -24,7 +24,9 @@ class Timing:
 
 def first_backward_step(time: Floats, allowed: float = 0.0) -> tuple[int, int] | None:
     """The rows before and after it, passing over rows whose time is missing."""
-    backward = time[1:] + allowed < np.fmax.accumulate(time)[:-1]
+    earliest = np.fmax.accumulate(time)[:-1]
+    earliest -= allowed
+    backward = time[1:] < earliest
     if not backward.any():
         return None
     row = int(backward.argmax()) + 1

@@ -87,11 +87,12 @@ def stated_rate(source: Source, options: ReadOptions) -> float:
 def joined_time(source: Source, columns: list[int], values: list[Floats]) -> Floats:
     """The first column, in its own unit. It takes in the others where each counts within the one above it."""
     units = [_part_unit(source.headings[column]) or 1.0 for column in columns]
-    chains: list[list[int]] = []
-    for index in sorted(range(len(columns)), key=lambda index: -units[index]):
-        above = chains[-1][-1] if chains else index
+    coarsest, *finer = sorted(range(len(columns)), key=lambda index: -units[index])
+    chains = [[coarsest]]
+    for index in finer:
+        above = chains[-1][-1]
         inside = not ((values[index] < 0) | (values[index] * units[index] >= units[above])).any()
-        if chains and inside and not (values[above] % 1 > 0).any():
+        if inside and not (values[above] % 1 > 0).any():
             chains[-1].append(index)
         else:
             chains.append([index])
