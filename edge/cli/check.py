@@ -8,6 +8,7 @@ from edge.cli.checks.broker import try_broker
 from edge.cli.checks.lines import counted, show
 from edge.cli.checks.sensors import read_sensors
 from edge.config import Site, load_site
+from edge.config.crs import NEEDS_PYPROJ, projection_of
 from edge.errors import InputError
 from edge.hardware.devices import sample_rate
 from edge.hardware.limits import plan_for
@@ -28,6 +29,8 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         plan = plan_for(site)
         print(f"Site {site.site.id}: {_extent(site)}, and a valve that rests {plan.safe_position}.\n")
+        if site.site.crs and not projection_of(site.site.crs):
+            show("Warning", NEEDS_PYPROJ)
         reading = read_sensors(site, plan) if arguments.hardware else None
         failed = arguments.hardware and not (try_broker(site) and reading)
         _forecast(site, plan, reading, stretches=arguments.stretches)

@@ -1,6 +1,7 @@
 """Finds a flow that uses the room within the pressure limits. Every flow that it gives has had its surge predicted."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,6 @@ from edge.cli.checks.trial import Trial
 from edge.config import Site
 from edge.config.cross_checks import SMALLEST_SURGE
 from edge.hardware.devices import transducer_for
-from pipeline.arrays import Floats
 from pipeline.model.envelope import SurgeEnvelope
 from pipeline.model.steady import NoSteadyStateError, solve_steady
 from pipeline.model.system import VAPOUR_HEAD
@@ -18,8 +18,7 @@ from pipeline.model.system import VAPOUR_HEAD
 HIGHEST_FRONT = 15.0  # m; no higher one is advised, whatever the limits
 HIGHEST_FRONT_WITHOUT_LIMITS = 10.0
 WORTH_RAISING = 1.15
-ROOM_USED = 0.95
-MOST_PREDICTIONS = 3
+ROOM_USED = (0.95, 0.9, 0.8, 0.5)  # by each try in turn
 
 
 @dataclass(frozen=True)
@@ -31,12 +30,20 @@ class Band:
     sensor_room: float  # the largest swing that clips no sensor
     highest_front: float
     at_rest: SurgeEnvelope
-
-    def margins(self, surge: SurgeEnvelope) -> Floats:
-        return np.array([surge.lowest - self.floor, self.ceiling - surge.highest, self.sensor_room - surge.rise])
+    head_at_rest: Callable[[str, float], float]
 
     def holds(self, surge: SurgeEnvelope) -> bool:
-        return bool((self.margins(surge) > 0).all())
+        return self.floor < surge.lowest and surge.highest < self.ceiling and surge.rise < self.sensor_room
+
+    def room_for(self, surge: SurgeEnvelope) -> float:
+        """How many times the surge could be scaled before it left the band, at the places where it is worst now."""
+        low, high = self.head_at_rest(*surge.lowest_at), self.head_at_rest(*surge.highest_at)
+        rooms_and_swings = (
+            (low - self.floor, low - surge.lowest),
+            (self.ceiling - high, surge.highest - high),
+            (self.sensor_room, surge.rise),
+        )
+        return min((room / swing for room, swing in rooms_and_swings if swing > 0), default=math.inf)
 
 
 def sensor_ranges(site: Site) -> list[tuple[float, float]]:
@@ -54,9 +61,9 @@ def band_for(site: Site, plan: ShotPlan, measured_head: tuple[float, ...] | None
         min(head - least, most - head) for head, (least, most) in zip(resting_heads, sensor_ranges(site), strict=True)
     )
     system = site.system
-    heads = solve_steady(system, valve_open=False).node_heads
+    shut = solve_steady(system, valve_open=False)
     pressures = [
-        (heads[node] + shift - system.elevations.get(node, 0.0), (pipe.id, position))
+        (shut.node_heads[node] + shift - system.elevations.get(node, 0.0), (pipe.id, position))
         for pipe in system.pipes
         for node, position in ((pipe.start, 0.0), (pipe.end, pipe.length))
     ]
@@ -67,41 +74,31 @@ def band_for(site: Site, plan: ShotPlan, measured_head: tuple[float, ...] | None
         sensor_room=min(rooms),
         highest_front=HIGHEST_FRONT_WITHOUT_LIMITS if low is None or high is None else HIGHEST_FRONT,
         at_rest=SurgeEnvelope(lowest, highest, lowest_at, highest_at, 0.0),
+        head_at_rest=lambda pipe, position: shut.pressure_head_at(pipe, position) + shift,
     )
 
 
 def fit_flow(written: Trial, wanted: Trial, band: Band) -> Trial | None:
     """`wanted`, which may differ from `written` in closure time, at a flow that the band allows; None if none is found.
 
-    A surge grows about in step with the flow, so a line through two known margins tells where the first runs out.
+    A surge grows about in step with the flow, so each prediction tells the flow at which its worst place would just do.
     """
-    most = wanted.flow * max(band.highest_front, written.front) / wanted.front
-    inside = (0.0, band.margins(band.at_rest))
-    other = (wanted.flow * written.front / wanted.front, band.margins(written.surge))
     allowed = wanted if wanted is written and band.holds(written.surge) else None
-    for _ in range(MOST_PREDICTIONS):
-        flow = min(_crossing(inside, other), most)
-        if allowed and flow < WORTH_RAISING * allowed.flow:
-            break
-        if flow * wanted.front / wanted.flow < 2 * SMALLEST_SURGE:
+    flow_per_front = wanted.flow / wanted.front
+    most = flow_per_front * max(band.highest_front, written.front)
+    fitting = flow_per_front * written.front * band.room_for(written.surge)
+    for share in ROOM_USED:
+        flow = min(share * fitting, most)
+        if flow < (WORTH_RAISING * allowed.flow if allowed else 2 * SMALLEST_SURGE * flow_per_front):
             break
         trial = wanted if wanted.flow <= flow < WORTH_RAISING * wanted.flow else wanted.with_flow(_round_down(flow))
         try:
             if band.holds(trial.surge):
                 return trial
+            fitting = trial.flow * band.room_for(trial.surge)
         except NoSteadyStateError:
-            most = trial.flow / 2
-            continue
-        if allowed:
-            inside = (allowed.flow, band.margins(allowed.surge))
-        other = (trial.flow, band.margins(trial.surge))
+            fitting = trial.flow / 2
     return allowed
-
-
-def _crossing(inside: tuple[float, Floats], other: tuple[float, Floats]) -> float:
-    (flow, margins), (other_flow, other_margins) = inside, other
-    shares = (now / (now - then) for now, then in zip(margins, other_margins, strict=True) if then < now)
-    return float(ROOM_USED * (flow + min(shares, default=math.inf) * (other_flow - flow)))
 
 
 def _round_down(flow: float) -> float:
