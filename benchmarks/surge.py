@@ -9,7 +9,7 @@ from dataclasses import replace
 from pipeline.model.system import Sensor
 from tests.simulator.surge_trials import grid_town
 
-SIDES = (8, 25)  # corners; about 130 and 1,400 pipes
+SIDES = (9, 28)  # corners; about 170 and 1,700 pipes
 TARGET = 1.5
 
 

@@ -10,15 +10,16 @@ from typing import NamedTuple
 from pipeline.model.steady import SteadyState
 from pipeline.model.system import GRAVITY, Pipe, PipeSystem
 
-MOST_PIPES = 100  # that are simulated
-RESONANCE = 2.0  # how far a pipe beyond them may ring up the waves that reach it
+MOST_PIPES = 150  # that are simulated whole
+NEAR_PIPES = 100  # that are simulated of a larger network; its edge is then wide enough to tell what leaves
+MOST_RESONANCE = 3.0
 
 
 class FarPoint(NamedTuple):
     """A pipe's end beyond the zone. `heads` are its pressure with the valve open and shut.
 
     The first front comes to the pipe from the edge node `source`, if any can, and is then `gain` times as high.
-    `last_gain` is what its far end alone does to a wave.
+    `ringing` is how far the pipe may ring up the waves around it.
     """
 
     pipe: str
@@ -26,7 +27,7 @@ class FarPoint(NamedTuple):
     heads: tuple[float, float]
     source: str | None = None
     gain: float = 0.0
-    last_gain: float = 0.0
+    ringing: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -42,11 +43,11 @@ class Zone:
     swing: float = 0.0
 
     def far_excursions(self, at_edge: Mapping[str, float], swing: float) -> list[float]:
-        """At each far point: the first front by the quickest way, on top of all that leaves the zone evenly spread."""
+        """At each far point: the first front by the quickest way, among all that leaves the zone evenly spread."""
         power = sum(admittance * at_edge[node] ** 2 for node, admittance in self.edge.items())
-        spread = RESONANCE * math.sqrt(power / sum(self.edge.values())) if self.edge else 0.0
+        spread = math.sqrt(power / sum(self.edge.values())) if self.edge else 0.0
         return [
-            swing + at.gain * at_edge.get(at.source, 0.0) + at.last_gain * spread if at.source else 0.0
+            swing + math.hypot(at.gain * at_edge.get(at.source, 0.0), at.ringing * spread) if at.source else 0.0
             for at in self.far
         ]
 
@@ -73,7 +74,7 @@ def zone_of(flowing: SteadyState, shut: SteadyState) -> Zone:
     if len(system.pipes) <= MOST_PIPES:
         return Zone(system)
     entries = _entries(system)
-    count = max(MOST_PIPES, len(system.valve_pipes))
+    count = max(NEAR_PIPES, len(system.valve_pipes))
     near = replace(system, pipes=tuple(entry.pipe for entry in entries[:count]), sensors=())
     nodes, kept = set(near.nodes), {pipe.id for pipe in near.pipes}
     beyond = [pipe for pipe in system.pipes if pipe.id not in kept]
@@ -123,7 +124,10 @@ def _gains(system: PipeSystem, entries: list[_Entry], near: int) -> dict[str, tu
         source, entering = fronts[entry.node]
         passing = 2 / (entry.pipe.impedance * at_nodes[entry.other])
         fronts.setdefault(entry.other, (source, entering * passing))
-        gains[entry.pipe.id] = source, entering * max(passing, 1.0), max(passing, 1.0)
+        # A narrow pipe off wide ones keeps what enters it. The power is fitted to simulated towns.
+        mismatch = entry.pipe.impedance * max(at_nodes[entry.node], at_nodes[entry.other])
+        growth, resonance = max(passing, 1.0), min(mismatch ** (1 / 3), MOST_RESONANCE)
+        gains[entry.pipe.id] = source, entering * growth, resonance * growth
     return gains
 
 

@@ -7,7 +7,7 @@ from edge.config import load_site
 from pipeline.model.riser import with_riser
 from pipeline.model.steady import solve_steady
 from pipeline.model.surge import predict_surge
-from pipeline.model.surge_zone import MOST_PIPES, zone_of
+from pipeline.model.surge_zone import NEAR_PIPES, zone_of
 from pipeline.model.system import Outlet, Pipe, PipeSystem, Standpipe
 from simulators.rig.world import ClosedEnd, World
 from tests.simulator.support import EXAMPLES, side_discharge, single_pipe
@@ -70,9 +70,9 @@ def test_the_hydrant_example_fits_its_limits():
 
 @pytest.mark.parametrize("seed", seeds(1, 6))
 def test_a_hilltop_beyond_the_simulated_pipes_is_guarded(seed):
-    town = grid_town(8 + seed % 3, seed, boundaries=2 * (seed % 3))
+    town = grid_town(9 + seed % 3, seed, boundaries=2 * (seed % 3))
     zone = zone_of(solve_steady(town), solve_steady(town, valve_open=False))
-    assert len(zone.system.pipes) == MOST_PIPES
+    assert len(zone.system.pipes) == NEAR_PIPES
     hilltop = next(node for node in town.nodes if node.endswith("end") and node not in zone.system.nodes)
     town = replace(town, elevations={hilltop: 45.0})
     envelope = predict_surge(town, safe_position="shut")
@@ -83,7 +83,7 @@ def test_a_hilltop_beyond_the_simulated_pipes_is_guarded(seed):
 
 @pytest.mark.parametrize("safe_position", ["open", "shut"])
 def test_a_long_main_in_many_pieces_is_guarded_against_its_far_reservoir(safe_position):
-    pipes = tuple(Pipe(f"p{n}", f"n{n}", f"n{n + 1}", 24.0, 0.3, 1200.0) for n in range(150))
-    system = PipeSystem(pipes, {"n0": 70.0}, Outlet("n150", 0.003, 0.2), ())
+    pipes = tuple(Pipe(f"p{n}", f"n{n}", f"n{n + 1}", 18.0, 0.3, 1200.0) for n in range(200))
+    system = PipeSystem(pipes, {"n0": 70.0}, Outlet("n200", 0.003, 0.2), ())
     cycles = [true_cycle(system, World(), safe_position, seed) for seed in range(4)]
     assert_holds(predict_surge(system, safe_position=safe_position), cycles)

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,15 +10,15 @@ import numpy as np
 
 from pipeline.arrays import Floats
 from pipeline.model.characteristics.assembly import assemble
+from pipeline.model.characteristics.drives import tabulate
 from pipeline.model.characteristics.fittings import Fittings
 from pipeline.model.characteristics.forcing import AirPocket, Forcing
 from pipeline.model.characteristics.grid import Grid, default_time_step, make_grid
 from pipeline.model.characteristics.kernel import march
 from pipeline.model.characteristics.lanes import aligned_zeros
-from pipeline.model.characteristics.spans import Joint
-from pipeline.model.characteristics.tables import BURST, DRAW, DRIVE, LEVEL, Memory, Records
+from pipeline.model.characteristics.tables import Memory
 from pipeline.model.steady import solve_steady
-from pipeline.model.system import GRAVITY, VAPOUR_HEAD, Leak, PipeSystem
+from pipeline.model.system import VAPOUR_HEAD, Leak, PipeSystem
 
 _NO_FLOOR = -1e30
 
@@ -100,8 +100,9 @@ class Solver:
 
     def advance(self, steps: int, forcing: Forcing) -> Floats:
         """The pressure head at each sensor after each of the next steps. Check `vapour` before trusting it."""
-        table, drives = self._tabulate(
-            forcing, (self.steps + 1 + np.arange(steps, dtype=np.float64)) * self.grid.time_step
+        times = (self.steps + 1 + np.arange(steps, dtype=np.float64)) * self.grid.time_step
+        table, drives = tabulate(
+            forcing, times, self._opening, self.steady.system, self._fittings.supplies, self.layout
         )
         heads = np.repeat(self.steady_head[:, None], steps, axis=1)
         done = self._idle_steps(table)
@@ -128,41 +129,6 @@ class Solver:
         twin._spans, twin._junctions = self._spans.copy(), self._junctions.copy()
         twin._friction, twin._creep = _own(self._friction), _own(self._creep)
         return twin
-
-    def _tabulate(self, forcing: Forcing, times: Floats) -> tuple[Floats, Records]:
-        """The kernel's forcing, and what each column after the valve's opening drives."""
-        system, supplies = self.steady.system, self._fittings.supplies
-        if misplaced := {*forcing.level_changes} - {*system.reservoirs}:
-            raise ValueError(f"no reservoir is at node {min(misplaced)!r}")
-        if misplaced := {*forcing.pump_speeds} - {node for node, supply in supplies.items() if supply.lift}:
-            raise ValueError(f"no pump is at node {min(misplaced)!r}")
-        for node in forcing.demand_changes:
-            if node not in self.layout.junction_of or node in system.reservoirs:
-                raise ValueError(f"no demand can be drawn at node {node!r}")
-        if {*forcing.burst_openings} - {*self.layout.bursts}:
-            raise ValueError("a burst can open only if it is among the solver's fittings")
-
-        columns: list[tuple[int, Iterable[tuple[Joint, float]], Floats]] = [
-            *((LEVEL, [(node, 1.0)], change(times)) for node, change in forcing.level_changes.items()),
-            *((LEVEL, [(at, supplies[at].lift)], speed(times) ** 2 - 1) for at, speed in forcing.pump_speeds.items()),
-            *((DRAW, [(node, 1.0)], change(times)) for node, change in forcing.demand_changes.items()),
-            *(
-                (BURST, self.layout.bursts[burst].items(), math.sqrt(2 * GRAVITY) * np.maximum(opening(times), 0.0))
-                for burst, opening in forcing.burst_openings.items()
-            ),
-        ]
-        table = np.zeros((len(times), 1 + len(columns) + bool(forcing.valve_flow)))
-        if forcing.valve_flow:
-            columns.append((DRAW, [(system.valve.node, 1.0)], forcing.valve_flow(times)))
-        else:
-            table[:, 0] = forcing.opening(times) if forcing.opening else self._opening
-        drives = []
-        for column, (kind, weights, values) in enumerate(columns, 1):
-            table[:, column] = values
-            drives += [(self.layout.junction_of[joint], kind, column, weight) for joint, weight in weights]
-        if not np.isfinite(table).all() or (table[:, 0] < 0).any():
-            raise ValueError("the forcing must be finite, and the opening not negative")
-        return table, np.array(drives, DRIVE)
 
     def _idle_steps(self, table: Floats) -> int:
         """How many steps can be skipped because nothing has yet disturbed the steady state."""
