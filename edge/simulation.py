@@ -17,6 +17,7 @@ from pipeline.shot import Shot
 from simulators.rig import RigSettings, VirtualRig
 from simulators.rig.shots import lead_in, run_survey
 from simulators.rig.world import build_network
+from simulators.rig.world.network import BackflowError
 
 MOST_SAMPLES_IN_A_SHOT = 2_000_000
 MOST_SAMPLES = 50_000_000
@@ -104,7 +105,8 @@ def _truth(site: Site, leaks: Sequence[Leak] | None) -> tuple[PipeSystem, tuple[
 
 
 def _no_steady_flow(error: NoSteadyStateError) -> InputError:
-    return InputError(f"the simulated pipe has no steady flow: {error}; lower valve.flow_l_s or the leaks' areas")
+    fix = "raise its head_m" if isinstance(error, BackflowError) else "lower valve.flow_l_s or the leaks' areas"
+    return InputError(f"the simulated pipe has no steady flow: {error}; {fix}")
 
 
 def _true_system(site: Site) -> PipeSystem:

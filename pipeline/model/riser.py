@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from pipeline.model.system import Pipe, PipeSystem, Sensor
 
-RISER = "\tstandpipe"  # names the pipe and the node on its top; no site file can hold a tab
+RISER = "standpipe "  # names the pipe and the node on its top; no name in a site file can end in a space
 _WAVE_SPEED = 1300.0
 _AT_THE_NODE = 0.01  # m
 

@@ -5,7 +5,9 @@ from edge.cli import main
 from edge.config import load_site
 from edge.files import load_recordings
 from edge.simulation import rig_for, simulate
+from pipeline.model.system import Standpipe
 from pipeline.planning import needed_sample_rate
+from simulators.rig.world import Pump, World, Worn
 from tests.simulator.support import EXAMPLES
 
 STEEL = EXAMPLES / "steel-main.toml"
@@ -115,6 +117,22 @@ def test_a_world_that_does_not_fit_the_site_is_refused(table, message, tmp_path,
 def test_a_head_below_atmospheric_is_warned_of(head, warned, tmp_path, capsys):
     assert run(tmp_path / "out", site=edited(tmp_path, "head_m = 25", f"head_m = {head}")) == 0
     assert ("below atmospheric" in capsys.readouterr().err) == warned
+
+
+def test_the_keys_make_the_world_that_they_name(tmp_path):
+    table = """pipe_seed = 4
+        standpipe_length_m = 2
+        standpipe_diameter_m = 0.1
+        tap_flow_l_s = 0.2
+        hold_s = 0.05
+        boundary = [{node = "tank", kind = "pump", head_m = 30, duty_l_s = 40, vessel_l = 200}]
+        worn = [{pipe = "main", from_m = 5, to_m = 90, wave_speed_scale = 0.9}]"""
+    path = edited(tmp_path, "[[reservoir]]", "[[boundary]]", table)
+    path.write_text(path.read_text().replace("area_mm2 = 135.4", "area_mm2 = 100\nexponent = 1.5"))
+    rig = rig_for(load_site(path))
+    pump, worn = Pump("tank", 0.04, None, 0.2), Worn("main", 5, 90, 0.9)
+    assert rig.settings.world == World(4, (pump,), Standpipe(2, 0.1), tap_flow=2e-4, worn=(worn,))
+    assert (rig.system.reservoirs, rig.settings.hold, rig.leaks[0].exponent) == ({"tank": 30}, 0.05, 1.5)
 
 
 def test_a_slow_valve_gets_a_long_lead_in(tmp_path):

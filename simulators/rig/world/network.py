@@ -19,6 +19,10 @@ _LEAST_DUTY_VELOCITY = 0.5  # m/s
 _LEAST_LIFT = 10.0  # m
 
 
+class BackflowError(NoSteadyStateError):
+    """A pump stands lower than the main that it should feed."""
+
+
 @dataclass(frozen=True)
 class Network:
     """`pieces` holds, by their true names, the pipes that the site file lists."""
@@ -122,7 +126,7 @@ def _with_far_sides(network: Network, world: World) -> Network:
 def _pump(pump: Pump, flowing: SteadyState) -> Supply:
     system, flow = flowing.system, flowing.supplied_at(pump.node)
     if flow < -1e-9:
-        raise NoSteadyStateError(f"water would run back through the pump at node {pump.node!r}, whose head is too low")
+        raise BackflowError(f"water would run back through the pump at node {pump.node!r}, whose head is too low")
     area = max(pipe.area for pipe in system.pipes if pump.node in (pipe.start, pipe.end))
     duty = pump.duty or max(flow, _LEAST_DUTY_VELOCITY * area)
     lift = pump.lift or max(system.reservoirs[pump.node] - system.elevations.get(pump.node, 0.0), _LEAST_LIFT)
