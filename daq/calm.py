@@ -14,24 +14,41 @@ STILL_FALLING = 0.95
 DRAINED = 0.2  # of the expected head
 
 
-def wait_for_calm(stream: Stream, plan: ShotPlan) -> Level:
-    """Read until the swing is within `plan.calm` and no longer falling, or time is up. The caller judges the result."""
-    deadline = stream.count + stream.samples(plan.calm_timeout_s)
-    previous = math.inf
-    while True:
-        head = stream.read_for(plan.period_s)
-        _require_signal(head, plan)
-        level = level_of(head, stream.samples(plan.smoothing_s))
-        swing = float(level.swing.max())
+class Settling:
+    """Follows a stream that someone else reads, a period at a time."""
+
+    def __init__(self, stream: Stream, plan: ShotPlan) -> None:
+        self.level: Level | None = None
+        self._stream, self._plan = stream, plan
+        self._deadline = stream.count + stream.samples(plan.calm_timeout_s)
+        self._next_look = stream.count + stream.samples(plan.period_s)
+
+    def is_over(self) -> bool:
+        """Whether the swing is within `plan.calm` and no longer falling, or time is up."""
+        stream, plan = self._stream, self._plan
+        if stream.count < self._next_look:
+            return False
+        period = stream.samples(plan.period_s)
+        previous = self.level.swing.max() if self.level else math.inf
+        self.level = level_of(stream.since(stream.count - period), stream.samples(plan.smoothing_s))
+        self._next_look = stream.count + period
+        swing = self.level.swing.max()
         settled = swing <= STILL * plan.rise or swing >= STILL_FALLING * previous
-        if (swing <= plan.calm and settled) or stream.count >= deadline:
-            return level
-        previous = swing
+        return bool(swing <= plan.calm and settled) or stream.count >= self._deadline
 
 
-def require_live_sensors(head: Floats, plan: ShotPlan) -> None:
+def wait_for_calm(stream: Stream, plan: ShotPlan) -> Level:
+    """The caller judges the result."""
+    settling = Settling(stream, plan)
+    while True:
+        _require_signal(stream.read_for(plan.period_s), plan, stream.coarse)
+        if settling.is_over() and settling.level:
+            return settling.level
+
+
+def require_live_sensors(head: Floats, plan: ShotPlan, *, coarse: bool) -> None:
     """For a stretch recorded with the valve at rest."""
-    _require_signal(head, plan)
+    _require_signal(head, plan, coarse)
     for sensor, measured, expected in zip(plan.sensors, head.mean(axis=1), plan.resting_heads, strict=True):
         if expected > plan.rise and measured < DRAINED * expected:
             raise SensorFailedError(
@@ -40,7 +57,7 @@ def require_live_sensors(head: Floats, plan: ShotPlan) -> None:
             )
 
 
-def _require_signal(head: Floats, plan: ShotPlan) -> None:
+def _require_signal(head: Floats, plan: ShotPlan, coarse: bool) -> None:
     for sensor, row in zip(plan.sensors, head, strict=True):
-        if np.ptp(row) == 0 and not plan.noiseless:
+        if np.ptp(row) == 0 and not (plan.noiseless or coarse):
             raise SensorFailedError(f"sensor {sensor} is stuck at {row[0]:.2f} m, without even noise: check its wiring")

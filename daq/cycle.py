@@ -1,112 +1,146 @@
-"""One cycle of the valve, out of its safe position and back, with the pressure watched throughout."""
+"""One cycle of the valve, out of its safe position and back, with the pressure watched throughout.
+
+Once the valve is ordered out there is one path, whatever goes wrong: hold until a return would show, order it, and
+watch. Trouble only shortens the first step.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from daq.calm import require_live_sensors, wait_for_calm
-from daq.errors import FaultLatchedError, SensorSaturatedError, ShotRefusedError, ShotSpoiledError
+from daq.caller import Caller
+from daq.calm import Settling, require_live_sensors
+from daq.confirmation import confirm_limits, confirm_return
+from daq.errors import DaqError, FaultLatchedError, ShotRefusedError, ShotSpoiledError
+from daq.evidence.departure import Departure, Order
+from daq.evidence.witness import ENOUGH_OF_NOMINAL, Habit, Witness
 from daq.interlocks import Interlocks
 from daq.plan import LEAD_IN_S, ShotPlan, Surge
-from daq.protocols import Sampler, Valve
-from daq.reopening import rings_on_unchanged
-from daq.stream import Level, Stream, despiked, level_of, smoothed
+from daq.protocols import Sampler
+from daq.stream import Level, level_of
+from daq.tracked_valve import TrackedValve
+from daq.vigil import Vigil
+from daq.watch import Watch
 from pipeline.shot import Shot
 
 LEAST_FRONT = 0.05  # of the nominal rise: anything less is no movement of the valve
+SURE_FRONT = 0.25  # and anything more is no tap
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The limits held. `result` is the shot, or what kept it from being one."""
+
+    result: Shot | DaqError
+    seen_back: bool
+    departure: Departure | None
+    share: float | None
 
 
 class Cycle:
     """Raises `FaultLatchedError` for what must be latched. The station latches it, and makes the valve safe."""
 
     def __init__(
-        self, sampler: Sampler, valve: Valve, interlocks: Interlocks, plan: ShotPlan, tick: Callable[[str, float], None]
+        self, sampler: Sampler, valve: TrackedValve, interlocks: Interlocks, plan: ShotPlan, caller: Caller
     ) -> None:
-        self._valve, self._interlocks, self._plan, self._tick = valve, interlocks, plan, tick
-        self._moved = False
-        self._phase = ("arming", 0, LEAD_IN_S)
-        self._stream = Stream(sampler, plan.period_s, self._watch)
+        self._valve, self._interlocks, self._plan, self._caller = valve, interlocks, plan, caller
+        self._watch = Watch(sampler, plan, interlocks.limits)
+        self._vigil = Vigil(self._watch, valve, caller)
 
-    def run(self, calm: Level, surge: Surge) -> Shot:
-        """`surge` was predicted from `calm`, moments ago."""
-        lead_in = self._stream.read_for(LEAD_IN_S)
-        require_live_sensors(lead_in, self._plan)
-        now = level_of(lead_in, self._stream.samples(self._plan.smoothing_s))
+    def arm(self, calm: Level, surge: Surge, *, proving: bool) -> None:
+        """Count the shot, or refuse it. `surge` was predicted from `calm`, moments ago."""
+        plan, stream = self._plan, self._watch.stream
+        self._vigil.until("arming", self._caller.cancellation, LEAD_IN_S)
+        self._caller.tick("arming", 1.0)
+        lead_in = stream.since(stream.count - stream.samples(LEAD_IN_S))
+        require_live_sensors(lead_in, plan, coarse=stream.coarse)
+        now = level_of(lead_in, stream.samples(plan.smoothing_s))
         shift = np.abs(now.head - calm.head) + now.peak
-        if (shift > 4 * self._plan.calm + calm.peak).any():
+        if (shift > 4 * plan.calm + calm.peak).any():
             raise ShotRefusedError(f"the pressure moved by {shift.max():.2f} m just before the shot")
         # What is left of the ringing rides on the surge.
-        unrest = np.maximum(shift, calm.peak)
-        self._interlocks.admit(surge.lowest - unrest.max(), surge.highest + unrest.max())
-        self._tick("arming", 1.0)  # a slow disk can hold up `admit`, and an order to stop may have come meanwhile
-        self._moved = True
-        rest = Level(now.head, calm.swing, unrest)
+        self._unrest = np.maximum(shift, calm.peak)
+        self._reach = surge.lowest - self._unrest.max(), surge.highest + self._unrest.max()
+        self._interlocks.admit(*self._reach, proving=proving)
+        self._caller.tick("arming", 1.0)  # a slow disk can hold up `admit`, and an order to stop may have come
+
+    def run(self, habit: Habit, *, proving: bool) -> Outcome:
+        """When `proving`, the departure must also show that the valve came back from the cycle before."""
+        plan, watch, vigil, valve = self._plan, self._watch, self._vigil, self._valve
+        is_end_valve = plan.safe_position == "open"
+        watch.guarding, latest_return_s = True, watch.time_s + watch.backlog_s + plan.longest_hold_s
+        first = watch.stream.hold(LEAD_IN_S) if is_end_valve else 0
+        out = self._order(self._energise)
+        self._witness = witness = Witness(plan, out, np.maximum(LEAST_FRONT * plan.rise, 2 * self._unrest), habit)
+        self._await_departure("recording" if is_end_valve else "opening")
+        result = self._record(first, out) if is_end_valve else self._let_flow_settle()
+
+        switch_broke = not self._caller.urgent and valve.switch_says_safe() is False
+        if plan.confirms_return and not (switch_broke or self._never_moved()):
+            is_clear = vigil.now_and_then(lambda: witness.would_see_return(watch.trace))
+            left_s = latest_return_s - watch.time_s - watch.backlog_s
+            vigil.until("holding", lambda: vigil.must_return() or is_clear(), left_s)
+
+        first = watch.stream.hold(LEAD_IN_S)
+        witness.back = back = self._order(valve.make_safe)
+        self._caller.report(plan.return_phase, 0.0)
+        if self._never_moved() and not proving:
+            vigil.until(plan.return_phase, lambda: False, plan.response_s)
+            if vigil.drive_error and not watch.breaks and witness.stayed_at_rest():
+                return Outcome(vigil.drive_error, True, None, None)
+        seen_back = confirm_return(plan, witness, vigil, watch, valve, switch_broke=switch_broke, proving=proving)
+        result = result or vigil.trouble() or self._record(first, back)
+        confirm_limits(plan, witness, vigil, watch, self._reach)
+        return Outcome(self._caller.cancellation() or result, seen_back, witness.departure(), witness.share)
+
+    def _order(self, move: Callable[[], None]) -> Order:
+        move()
+        trace = self._watch.trace
+        return Order(trace, trace.count, trace.points(self._plan.response_s + self._watch.backlog_s))
+
+    def _energise(self) -> None:
         try:
-            return self._shut_and_reopen(rest) if self._plan.safe_position == "open" else self._open_and_shut(rest)
-        except SensorSaturatedError as error:
-            raise FaultLatchedError(f"the surge may have passed the limits unseen: {error}") from error
+            self._valve.energise(self._plan.energised_s)
+        except DaqError as error:  # it may have been obeyed all the same
+            self._vigil.drive_error = error
 
-    def _shut_and_reopen(self, rest: Level) -> Shot:
-        plan, stream = self._plan, self._stream
-        first = stream.hold(LEAD_IN_S)
-        self._valve.energise(plan.energised_s)
-        shot = self._record(rest, "the valve did not move: no surge followed the order to shut")
-        self._valve.make_safe()
-        ordered, watch_s = stream.count - first, plan.response_s + 2 * plan.round_trip_s
-        self._begin("reopening", watch_s)
-        stream.read_to(stream.count + stream.backlog + stream.samples(watch_s))
-        period, width = stream.samples(2 * plan.round_trip_s), stream.samples(plan.smoothing_s)
-        if plan.confirm_reopening and rings_on_unchanged(stream.since(first), ordered, period, width, plan.rise):
+    def _never_moved(self) -> bool:
+        """The order to leave failed, and no front has followed it."""
+        return bool(self._vigil.drive_error) and not self._watch.breaks and self._witness.departure() is None
+
+    def _await_departure(self, phase: str) -> None:
+        plan, vigil = self._plan, self._vigil
+
+        def front() -> float:
+            departure = self._witness.departure()
+            return departure.stroke.closing_front if departure else 0.0
+
+        self._caller.report(phase, 0.0)
+        seconds = plan.response_s + plan.closure_s + plan.spike_s
+        vigil.until(
+            phase, lambda: vigil.must_return() or front() > SURE_FRONT * plan.rise, seconds, shows_progress=False
+        )
+        if front() > ENOUGH_OF_NOMINAL * plan.rise and not vigil.trouble():
+            self._valve.seen_out()
+        # A side discharge may open too slowly to make a front, so there the closure decides.
+        if not front() and not vigil.trouble() and plan.safe_position == "open":
             raise FaultLatchedError(
-                "the valve did not reopen, and may still be shut (for one that is only slow, see confirm_reopening)"
+                "the valve did not move: no surge followed the order to shut "
+                f"(waited valve_delay_s = {plan.valve_delay_s:g})"
             )
-        return shot
 
-    def _open_and_shut(self, rest: Level) -> Shot:
-        plan = self._plan
-        self._valve.energise(plan.energised_s)
-        self._begin("opening", plan.calm_timeout_s)
-        opened = self._await_front(rest) is not None  # a slow opening makes no front, so the closure decides
-        flowing = wait_for_calm(self._stream, plan)
-        self._valve.make_safe()
-        failure = "did not shut, and may still be discharging" if opened else "did not move, or is stuck open"
-        shot = self._record(flowing, f"the valve {failure}")
-        if flowing.swing.max() > plan.calm:
-            raise ShotSpoiledError(f"the flow had not settled after calm_timeout_s = {plan.calm_timeout_s:g}")
-        return shot
+    def _record(self, first: int, closure: Order) -> Shot | DaqError:
+        plan, vigil, stream, departure = self._plan, self._vigil, self._watch.stream, self._witness.departure()
+        stroke = departure.stroke if departure and plan.safe_position == "open" else self._witness.arrival
+        front_s = (stroke.middle if stroke else closure.within) * closure.trace.step_s
+        last = first + stream.samples(LEAD_IN_S + front_s + plan.closure_s + plan.record_s)
+        vigil.until("recording", lambda: vigil.trouble() or stream.count >= last, (last - stream.count) / stream.rate)
+        return vigil.trouble() or Shot(stream.since(first)[:, : last - first], stream.rate, plan.sensors)
 
-    def _record(self, before: Level, if_still: str) -> Shot:
-        """The closure has just been ordered."""
-        plan, stream = self._plan, self._stream
-        first = stream.hold(LEAD_IN_S)
-        self._begin("recording", plan.record_s)
-        if (front := self._await_front(before)) is None:
-            raise FaultLatchedError(f"{if_still} (waited valve_delay_s = {plan.valve_delay_s:g})")
-        last = front + stream.samples(plan.closure_s + plan.record_s)
-        stream.read_to(last)
-        return Shot(stream.since(first)[:, : last - first], stream.rate, plan.sensors)
-
-    def _await_front(self, before: Level) -> int | None:
-        """The number of the sample by which some sensor has left its level, if one does in time."""
-        plan, stream = self._plan, self._stream
-        deadline = stream.count + stream.backlog + stream.samples(plan.response_s)
-        width = stream.samples(plan.smoothing_s)
-        least = np.maximum(LEAST_FRONT * plan.rise, 2 * before.peak)
-        while stream.count < deadline:
-            first = stream.count
-            stream.read_to(first + 1)
-            departure = np.abs(smoothed(stream.since(first - width + 1), width) - before.head[:, None])
-            if (moved := (departure > least[:, None]).any(axis=0)).any():
-                return first + int(moved.argmax())
-        return None
-
-    def _begin(self, phase: str, seconds: float) -> None:
-        self._phase = (phase, self._stream.count, seconds)
-
-    def _watch(self, stream: Stream, first: int) -> None:
-        if self._moved and stream.count > first:
-            for sensor, head in zip(self._plan.sensors, despiked(stream.since(first - 2)), strict=True):
-                if breach := self._interlocks.limits.breach(head.min(), head.max()):
-                    raise FaultLatchedError(f"the surge at sensor {sensor} reached {breach}")
-        phase, began, seconds = self._phase
-        self._tick(phase, min(1.0, (stream.count - began) / stream.samples(seconds)))
+    def _let_flow_settle(self) -> DaqError | None:
+        plan, vigil, settling = self._plan, self._vigil, Settling(self._watch.stream, self._plan)
+        vigil.until("opening", lambda: vigil.trouble() or settling.is_over(), plan.calm_timeout_s + plan.period_s)
+        if vigil.trouble() or (settling.level and settling.level.swing.max() <= plan.calm):
+            return vigil.trouble()
+        return ShotSpoiledError(f"the flow had not settled after calm_timeout_s = {plan.calm_timeout_s:g}")

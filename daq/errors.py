@@ -38,4 +38,4 @@ class FaultLatchedError(DaqError):
 
 
 class ShotCancelledError(DaqError):
-    """The caller asked to stop. The valve is safe."""
+    """The caller asked to stop. The valve has been seen to be safe."""

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
@@ -48,24 +49,40 @@ class InterlockState:
 class Interlocks:
     """Safe from any thread, and beside other processes that use the same ledger. Changes may raise `LedgerError`."""
 
-    def __init__(self, limits: Limits, ledger: Ledger, local_time: Callable[[], datetime] = datetime.now) -> None:
+    def __init__(
+        self,
+        limits: Limits,
+        ledger: Ledger,
+        local_time: Callable[[], datetime] = datetime.now,
+        clock_is_set: Callable[[], bool] = lambda: True,
+    ) -> None:
         self.limits = limits
+        self.faulted = False  # as last read or changed here, for those who cannot wait for a disk
         self._ledger = ledger
-        self._local_time = local_time
+        self._local_time, self._clock_is_set = local_time, clock_is_set
         self._unwritten_fault: str | None = None
+        self._faulting = threading.RLock()
 
     def state(self) -> InterlockState:
-        try:
-            record = self._ledger.read()
-        except LedgerError as error:
-            return InterlockState(None, str(error), self.limits.shots_per_day, valve_may_be_out=True)
+        with self._faulting:
+            try:
+                record = self._ledger.read()
+            except LedgerError as error:
+                self.faulted = True
+                return InterlockState(None, str(error), self.limits.shots_per_day, valve_may_be_out=True)
+            fault = record.fault or self._unwritten_fault
+            self.faulted = bool(fault)
         return InterlockState(
             locked_out=record.locked_out,
-            fault=record.fault or self._unwritten_fault,
+            fault=fault,
             shots_today=len(record.shot_ages_s),
             rest_left_s=max(0.0, self.limits.rest_s - record.rested_s),
             valve_may_be_out=record.valve_may_be_out,
         )
+
+    def require_permission(self) -> None:
+        if refusal := self.refusal(1):
+            raise ShotRefusedError(refusal)
 
     def refusal(self, shots: int = 1) -> str | None:
         """Why a survey of so many shots could not start now. The rest is no reason: a shot waits it out."""
@@ -74,14 +91,17 @@ class Interlocks:
         except LedgerError as error:
             return f"a fault is latched: {error}"
 
-    def admit(self, lowest: float, highest: float) -> None:
-        """Count one shot whose surge is predicted to span these heads, durably, or raise `ShotRefusedError`."""
+    def admit(self, lowest: float, highest: float, *, proving: bool = False) -> None:
+        """Count one shot whose surge is predicted to span these heads, durably, or raise `ShotRefusedError`.
+
+        Only a shot that is `proving` the last one's return may follow it before `close_shot`.
+        """
         if breach := self.limits.breach(lowest, highest):
             raise ShotRefusedError(f"the surge could reach {breach}")
         with self._ledger.change() as record:
             if refusal := self._refusal(record, 1):
                 raise ShotRefusedError(refusal)
-            if record.valve_may_be_out:
+            if record.valve_may_be_out and not proving:
                 raise ShotRefusedError("the valve is not known to be back from the last shot")
             if record.rested_s < self.limits.rest_s:
                 raise ShotRefusedError("the pipe has not rested for min_rest_s")
@@ -89,17 +109,23 @@ class Interlocks:
             record.rested_s = 0.0
             record.valve_may_be_out = True
 
-    def valve_is_back(self) -> None:
-        """The rest runs from here."""
+    def restart_rest(self) -> None:
+        with self._ledger.change() as record:
+            record.rested_s = 0.0
+
+    def close_shot(self) -> None:
+        """The valve is back, or a fault says that it may not be. The rest runs from here."""
         if self.state().valve_may_be_out:
             with self._ledger.change() as record:
+                record.fault = _joined(record.fault, self._unwritten_fault)
                 record.valve_may_be_out = False
                 record.rested_s = 0.0
 
     def latch(self, fault: str) -> None:
         """Forbid shots until a person clears the fault. It holds in memory for as long as the disk will not take it."""
         log.error("Fault latched: %s", fault)
-        self._unwritten_fault = _joined(self._unwritten_fault, fault)
+        with self._faulting:
+            self._unwritten_fault, self.faulted = _joined(self._unwritten_fault, fault), True
         self.checkpoint()
 
     def checkpoint(self) -> None:
@@ -109,8 +135,9 @@ class Interlocks:
             if fault or self._ledger.read().shot_ages_s:
                 with self._ledger.change() as record:
                     record.fault = _joined(record.fault, fault)
-                if self._unwritten_fault == fault:
-                    self._unwritten_fault = None
+                with self._faulting:
+                    if self._unwritten_fault == fault:
+                        self._unwritten_fault = None
         except LedgerError as error:
             log.error("%s", error)
 
@@ -145,6 +172,8 @@ class Interlocks:
             return None
         if now.year < FIRST_PLAUSIBLE_YEAR:
             return "the clock is not set, so allowed_hours cannot be kept"
+        if not self._clock_is_set():
+            return "no time server has set the clock, so allowed_hours cannot be kept (see safety.trust_clock)"
         minute = now.hour * 60 + now.minute
         if any(start <= minute < end if start < end else not end <= minute < start for start, end in windows):
             return None

@@ -8,6 +8,7 @@ from typing import Any
 
 import grpc
 import nidaqmx
+from nidaqmx.system import Device
 from nidaqmx.system.watchdog import WatchdogTask
 
 from daq.errors import DaqError, DeviceSettingsError, DeviceUnavailableError, ShotSpoiledError
@@ -19,7 +20,8 @@ CHANNEL_OPTIONS = [
     ("grpc.max_reconnect_backoff_ms", 1000),
 ]
 SPOILED = {-200279, -200361, -200019, -200284}  # overflows and overruns, and a read's timeout
-SETTINGS = {-200077, -200081, -200170, -200220, -200452, -200665, -200654, -200668, -209813, -209817}
+UNSUPPORTED = {-200077, -200197, -200452}  # a value or a property that this device lacks
+SETTINGS = {-201208, -200077, -200081, -200170, -200220, -200452, -200665, -200654, -200668, -209813, -209817}
 
 
 class NiSession:
@@ -35,6 +37,9 @@ class NiSession:
     def watchdog(self, purpose: str, device: str, timeout_s: float) -> Any:
         return self._fresh(purpose, lambda name, options: WatchdogTask(device, name, timeout_s, options))
 
+    def reset(self, device: str) -> None:
+        Device(device, grpc_options=self._options("")).reset_device()
+
     def close(self) -> None:
         """The next task dials again at once, where an old channel would wait out gRPC's back-off."""
         channel, self._channel = self._channel, None
@@ -44,14 +49,19 @@ class NiSession:
     def _fresh(self, purpose: str, make: Callable[[str, Any], Any]) -> Any:
         if self._server is None:
             return make("", None)
-        if self._channel is None:
-            self._channel = grpc.intercept_channel(grpc.insecure_channel(self._server, CHANNEL_OPTIONS), _Deadline())
         # A server keeps the tasks of a killed client, and their hold on the device.
         # Under a fixed name, the first call attaches to such a task and so can clear it.
         name = f"pipesonar_{zlib.crc32(purpose.lower().encode()):08x}"
-        session = nidaqmx.GrpcSessionOptions(self._channel, name)
+        session = self._options(name)
         make(name, session).close()
         return make(name, session)
+
+    def _options(self, name: str) -> Any:
+        if self._server is None:
+            return None
+        if self._channel is None:
+            self._channel = grpc.intercept_channel(grpc.insecure_channel(self._server, CHANNEL_OPTIONS), _Deadline())
+        return nidaqmx.GrpcSessionOptions(self._channel, name)
 
 
 class _Deadline(grpc.UnaryUnaryClientInterceptor):
@@ -71,6 +81,15 @@ def clear(task: Any) -> None:
 
 def code_of(error: Exception) -> int | None:
     return getattr(error, "error_code", None)
+
+
+@contextmanager
+def unless_unsupported() -> Iterator[None]:
+    try:
+        yield
+    except nidaqmx.DaqError as error:
+        if code_of(error) not in UNSUPPORTED:
+            raise
 
 
 @contextmanager

@@ -38,6 +38,11 @@ class ShotPlan:
     valve_delay_s: float  # the longest from a command to the first movement
     confirm_reopening: bool = True
     noiseless: bool = False  # only a simulated sensor can be both flat and alive
+    echoes_s: tuple[float, ...] = ()  # when the first echo from each node is due back at the valve
+    is_network: bool = False  # or may be one, beyond a boundary
+    front_may_be_brief: bool = False  # a reservoir close by cancels it, long before the round trip
+    nearest_sensor: int = 0
+    sensor_at_valve: bool = True
 
     @property
     def period_s(self) -> float:
@@ -55,7 +60,40 @@ class ShotPlan:
         return self.valve_delay_s + self.closure_s + self.round_trip_s / 2 + self.smoothing_s
 
     @property
-    def energised_s(self) -> float:
-        """The longest that a sound shot keeps the valve out of its safe position, for the hardware's timer."""
+    def spike_s(self) -> float:
+        """Twice what a standpipe's spike lasts, or less where the main's own front is as brief."""
+        return min(0.25, max(self.round_trip_s, self.closure_s) / 2)
+
+    @property
+    def window_s(self) -> float:
+        """Over how long the waves of two movements are compared."""
+        return max(3 * self.closure_s, min(0.6, 2.5 * self.round_trip_s), self.round_trip_s / 20, 0.1)
+
+    @property
+    def confirms_return(self) -> bool:
+        return self.confirm_reopening or self.safe_position == "shut"
+
+    @property
+    def return_phase(self) -> str:
+        return "reopening" if self.safe_position == "open" else "recording"
+
+    @property
+    def failure(self) -> str:
+        return f"did not {'reopen' if self.safe_position == 'open' else 'shut'}, and {self.danger}"
+
+    @property
+    def danger(self) -> str:
+        return "may still be shut" if self.safe_position == "open" else "may still be discharging"
+
+    @property
+    def longest_hold_s(self) -> float:
+        """By when the return is ordered: after the record or the wait for calm, and a wait for the ringing to clear."""
         held = self.record_s if self.safe_position == "open" else self.calm_timeout_s + 2 * self.period_s
-        return self.response_s + self.closure_s + held + 5.0
+        must_fade = self.is_network and self.safe_position == "open"  # a single pipe's ringing can be forecast
+        clearing = self.calm_timeout_s if must_fade else max(self.record_s, 5.0)
+        return self.response_s + self.closure_s + held + clearing
+
+    @property
+    def energised_s(self) -> float:
+        """For the hardware's timer, which must outlast any hold."""
+        return self.longest_hold_s + 5.0

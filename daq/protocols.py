@@ -1,5 +1,6 @@
 """What a shot needs from the hardware. The calls block, and one thread makes them all."""
 
+from dataclasses import dataclass
 from typing import Literal, Protocol, TypeAlias, runtime_checkable
 
 from pipeline.arrays import Floats
@@ -42,3 +43,30 @@ class Armable(Protocol):
 
     def arm(self, at_most_s: float) -> None:
         """Prepare for `energise`, without moving."""
+
+    def keep_alive(self) -> None:
+        """Called with every block of samples. A timer too short for the whole shot is fed from here."""
+
+
+@dataclass(frozen=True)
+class LimitSwitch:
+    """An input of the valve's drive that is active only with the valve in its safe position."""
+
+    input: int | str
+    active_low: bool = False
+
+
+@runtime_checkable
+class Switched(Protocol):
+    """A valve that may have a limit switch."""
+
+    def limit_switch(self) -> bool | None:
+        """Whether it shows the safe position; None if there is no switch."""
+
+
+@runtime_checkable
+class Quantised(Protocol):
+    """A sampler that knows its converter's resolution, once started."""
+
+    @property
+    def bits(self) -> float: ...

@@ -1,37 +1,31 @@
-"""A sampler and a valve behind the interlocks: the only thing that makes shots."""
+"""A sampler and a valve behind the interlocks: the only thing that makes shots.
+
+A shot is an open entry in the interlocks' record from before the valve moves. Evidence closes the entry. However else
+the shot ends, even by a crash, the entry is found open and a fault is latched.
+"""
 
 import logging
 import threading
-import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
+from dataclasses import replace
 from types import TracebackType
-from typing import Self, TypeAlias
+from typing import Self
 
-from daq.calm import require_live_sensors, wait_for_calm
-from daq.cycle import Cycle
-from daq.errors import (
-    DaqError,
-    DeviceUnavailableError,
-    FaultLatchedError,
-    LedgerError,
-    ShotCancelledError,
-    ShotRefusedError,
-)
+from daq.caller import Caller, Progress
+from daq.cycle import Cycle, Outcome
+from daq.errors import DaqError, DeviceUnavailableError, FaultLatchedError, LedgerError, ShotRefusedError
+from daq.evidence.witness import REPEATABLE, Habit
 from daq.interlocks import Interlocks
-from daq.plan import ShotPlan, Surge, SurgePredictor
+from daq.plan import ShotPlan, SurgePredictor
 from daq.protocols import Sampler, Valve
-from daq.stream import Level, Stream
+from daq.readiness import await_readiness
 from daq.tracked_valve import TrackedValve
 from pipeline.shot import Shot
 
 log = logging.getLogger(__name__)
 
-Progress: TypeAlias = Callable[[str, float], None]
-
-POLL_S = 0.2
 STRANDED = "the valve could not be made safe"
+CUT_SHORT = "a shot was cut short, so neither its surge nor the valve's return was seen"
 
 
 class Station:
@@ -41,16 +35,24 @@ class Station:
         self, sampler: Sampler, valve: Valve, interlocks: Interlocks, plan: ShotPlan, predict: SurgePredictor
     ) -> None:
         self.interlocks = interlocks
+        self.interruptions = 0  # calls of `release`
         self._sampler, self._plan, self._predict = sampler, plan, predict
         self._valve = TrackedValve(valve, plan.safe_position)
-        self._devices = threading.Lock()
-        self._interrupted = threading.Event()
+        self._devices = threading.Lock()  # held by whoever uses the sampler or the valve
+        self._caller: Caller | None = None
         self._closed = False
+        self._harmless = False  # the open entry, if there is one, needs no fault
+        self._habit = Habit()
 
     @property
     def valve_state(self) -> str:
-        """`open`, `shut` or `unknown`: what the drive last confirmed."""
-        return self._valve.state
+        """`open` or `shut` on evidence, and otherwise `unknown`, as it is while a fault is latched."""
+        return "unknown" if self.interlocks.faulted else self._valve.state
+
+    @property
+    def strokes(self) -> int:
+        """How often this station has ordered the valve out."""
+        return self._valve.strokes
 
     def __enter__(self) -> Self:
         self.make_safe()
@@ -66,125 +68,148 @@ class Station:
             self.interlocks.checkpoint()
 
     def make_safe(self) -> bool:
-        """From any thread: end the shot under way, if any, and say whether the valve is now safe."""
-        self._interrupted.set()
-        with self._devices:
-            self._interrupted.clear()
-            try:
-                self._secure()
-            except DaqError as error:
-                log.warning("%s", error)
-            return self._valve.is_safe
+        """From any thread: end the shot under way, if any, and say whether the valve is now known to be safe."""
+        self._interrupt(wait_for_evidence=True)
+        waived = not self._plan.confirms_return and self._valve.released and not self.interlocks.faulted
+        return waived or self.valve_state == self._plan.safe_position
 
-    def retry_if_unsafe(self) -> None:
-        """From any thread, between shots: try again to reach a valve that did not answer."""
-        if self._valve.state == "unknown" and self._devices.acquire(blocking=False):
+    def release(self) -> bool:
+        """From any thread: end the shot under way, if any, and say as soon as possible whether the coil is off."""
+        self.interruptions += 1
+        self._interrupt(wait_for_evidence=False)
+        return self._valve.released
+
+    def look_after(self) -> None:
+        """From any thread, between shots: try again to reach a valve that did not answer, and read its switch."""
+        if self._devices.acquire(blocking=False):
             try:
-                with suppress(DaqError):
-                    self._valve.make_safe()
-                    log.info("The valve answers again, and is safe")
-                    self._note_return()
+                if not self._valve.released:
+                    with suppress(DaqError):
+                        self._secure()
+                        log.info("The valve's drive answers again, and is de-energised")
+                else:
+                    self._valve.switch_says_safe()
             finally:
                 self._devices.release()
 
     def fire(self, stop: threading.Event, progress: Progress) -> Shot:
-        """Make one shot, or raise a `DaqError`. The valve ends safe, or a latched fault says that it may not be."""
-
-        def tick(phase: str, fraction: float) -> None:
-            if stop.is_set() or self._closed:
-                raise ShotCancelledError("the shot was cancelled")
-            if self._interrupted.is_set():
-                raise ShotCancelledError("the shot was ended by safe-valve")
-            progress(phase, fraction)
-
+        """Make one shot, or raise a `DaqError`. It ends with the valve seen to be safe, or with a fault latched."""
         with self._devices:
-            tick("resting", 0.0)
-            self._require_permission()
-            self._secure()
+            self._caller = caller = Caller(stop, progress)
+            caller.urgent = self._closed
             try:
-                shot = self._fire(stop, tick)
-            except BaseException as error:
-                try:
-                    self._secure(str(error) if isinstance(error, FaultLatchedError) else None)
-                finally:
-                    if isinstance(error, DeviceUnavailableError):
-                        self._sampler.close()
-                raise
+                caller.tick("resting", 0.0)
+                self.interlocks.require_permission()
+                self._secure()
+                if self._valve.switch_says_safe() is False:
+                    raise ShotRefusedError(f"the limit switch says that the valve is not {self._plan.safe_position}")
+                result = self._cycles(caller)
             finally:
-                self._sampler.stop()
-            self._note_return()
-            return shot
+                self._caller = None
+            if isinstance(result, DaqError):
+                raise result
+            return result
 
-    def _fire(self, stop: threading.Event, tick: Progress) -> Shot:
-        next_look = 0.0
-
-        def waiting(phase: str, fraction: float) -> None:
-            nonlocal next_look
-            tick(phase, fraction)
-            if time.monotonic() >= next_look:
-                self._require_permission()
-                next_look = time.monotonic() + POLL_S
-
-        while (left := self.interlocks.state().rest_left_s) > 0:
-            waiting("resting", 1 - left / self.interlocks.limits.rest_s)
-            stop.wait(min(left, POLL_S))
-        calm = self._measure_calm(waiting)
-        surge = self._predict_surge(calm, waiting)
-        self._valve.arm(self._plan.energised_s)
-        return Cycle(self._sampler, self._valve, self.interlocks, self._plan, tick).run(calm, surge)
-
-    def _measure_calm(self, tick: Progress) -> Level:
-        plan = self._plan
-
-        def on_read(stream: Stream, _first: int) -> None:
-            tick("settling", min(1.0, stream.count / stream.samples(plan.calm_timeout_s)))
-
-        stream = Stream(self._sampler, plan.period_s, on_read)
-        level = wait_for_calm(stream, plan)
-        self._sampler.stop()  # or its buffer could overflow during the prediction
-        require_live_sensors(stream.since(stream.count - stream.samples(plan.period_s)), plan)
-        if level.swing.max() > plan.calm:
-            raise ShotRefusedError(
-                f"the pipe is not calm: after {plan.calm_timeout_s:.0f} s it still swings "
-                f"by {level.swing.max():.2f} m RMS, above calm_m = {plan.calm:.2g}"
-            )
-        return level
-
-    def _predict_surge(self, calm: Level, tick: Progress) -> Surge:
-        # The first prediction compiles a solver. On its own thread it holds up neither progress nor cancellation.
-        pool = ThreadPoolExecutor(1, "surge")
-        prediction = pool.submit(self._predict, calm.head.tolist())
-        pool.shutdown(wait=False)
-        while not wait([prediction], POLL_S).done:
-            tick("predicting", 0.0)
+    def _cycles(self, caller: Caller) -> Shot | DaqError:
         try:
-            return prediction.result()
-        except (ValueError, ArithmeticError) as error:
-            raise ShotRefusedError(f"the surge cannot be predicted: {error}") from error
+            outcome = self._cycle(caller, proving=False)
+            if not outcome.seen_back and self._plan.confirms_return:
+                outcome = self._prove_return(caller, outcome)
+        except BaseException as error:
+            try:
+                self._secure(error)
+            finally:
+                if isinstance(error, DeviceUnavailableError):
+                    self._sampler.close()
+            raise
+        finally:
+            self._sampler.stop()
+        self._harmless = True
+        if outcome.seen_back:
+            self._valve.seen_back()
+        self._close_entry()
+        return outcome.result
 
-    def _require_permission(self) -> None:
-        if refusal := self.interlocks.refusal(1):
-            raise ShotRefusedError(refusal)
+    def _cycle(self, caller: Caller, *, proving: bool) -> Outcome:
+        calm, surge = await_readiness(self._sampler, self.interlocks, self._plan, self._predict, caller)
+        self._valve.arm(self._plan.energised_s)
+        cycle = Cycle(self._sampler, self._valve, self.interlocks, self._plan, caller)
+        self._harmless = not proving
+        cycle.arm(calm, surge, proving=proving)
+        self._harmless = False
+        outcome = cycle.run(self._habit, proving=proving)
+        if outcome.departure and outcome.departure.is_whole(self._plan):
+            self._habit = replace(self._habit, departure=outcome.departure)
+        return outcome
 
-    def _secure(self, fault: str | None = None) -> None:
+    def _prove_return(self, caller: Caller, unseen: Outcome) -> Outcome:
+        """Only a valve that came back can leave again. The limits held, so one more shot may show that."""
+        cause = f"it seemed to come {unseen.share:.0%} of the way" if unseen.share else "the pressure was too unsteady"
+        cause = str(unseen.result) if isinstance(unseen.result, DaqError) else cause
+        fault = f"the valve was not seen to return ({cause}), and {self._plan.danger}"
+        try:
+            caller.tick("confirming", 1.0)
+            log.warning("The valve was not seen to return (%s). One more shot will show whether it did", cause)
+            self._sampler.stop()
+            self.interlocks.restart_rest()
+            outcome = self._cycle(caller, proving=True)
+        except FaultLatchedError:
+            raise
+        except DaqError as error:
+            also = "" if str(error) == cause else f"; it could not be tried again: {error}"
+            raise FaultLatchedError(fault + also) from error
+        first, second = unseen.share, outcome.share
+        if not outcome.seen_back and first and second and REPEATABLE < second / first < 1 / REPEATABLE:
+            # The first return has been shown to be whole, and the second looked just like it.
+            if self._plan.safe_position == "open":
+                self._habit = replace(self._habit, slow_return=min(first, second))
+            return replace(outcome, seen_back=True)
+        if not outcome.seen_back:
+            raise FaultLatchedError(f"{fault}; a second try was no clearer, so fit a limit_switch if it is sound")
+        return outcome
+
+    def _interrupt(self, *, wait_for_evidence: bool) -> None:
+        while not self._devices.acquire(timeout=0.02):
+            if caller := self._caller:
+                caller.urgent = True
+                if caller.has_heard and self._valve.released and not wait_for_evidence:
+                    return
+        try:
+            self._secure()
+            self._valve.switch_says_safe()
+        except DaqError as error:
+            log.warning("%s", error)
+        finally:
+            self._devices.release()
+
+    def _secure(self, ending: BaseException | None = None) -> None:
         """The valve first, then the disk. Silence is a fault only if the valve may be out."""
         try:
             try:
                 self._valve.make_safe()
             finally:
-                if fault:
-                    self.interlocks.latch(fault)
+                if isinstance(ending, FaultLatchedError):
+                    self.interlocks.latch(str(ending))
         except DaqError as error:
             state = self.interlocks.state()
-            if not state.valve_may_be_out:
+            if self._harmless or not state.valve_may_be_out:
                 raise
             if STRANDED not in (state.fault or ""):
                 self.interlocks.latch(f"{STRANDED}: {error}")
             raise FaultLatchedError(f"{STRANDED}: {error}") from error
-        self._note_return()
+        state = self.interlocks.state()
+        unexplained = state.valve_may_be_out and not (self._harmless or state.fault)
+        fault = f"{CUT_SHORT} ({ending!r})" if ending else f"{CUT_SHORT} (did the daemon or the power fail?)"
+        if unexplained:
+            self.interlocks.latch(fault)
+        self._close_entry()
+        if self._plan.confirms_return:
+            self._valve.seen_back()  # by the last shot, or else by whoever clears the fault
+        if unexplained and isinstance(ending, DaqError):
+            raise FaultLatchedError(fault) from ending
 
-    def _note_return(self) -> None:
+    def _close_entry(self) -> None:
         try:
-            self.interlocks.valve_is_back()
+            self.interlocks.close_shot()
         except LedgerError as error:  # the next shot is refused for it; this one's samples are still good
             log.error("%s", error)

@@ -9,8 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from daq.errors import SensorFailedError
-from daq.protocols import Sampler
+from daq.protocols import Quantised, Sampler
 from pipeline.arrays import Floats
+
+COARSE_BITS = 14  # with no more, a sound sensor's noise may never change the count
 
 
 class Stream:
@@ -18,6 +20,7 @@ class Stream:
 
     def __init__(self, sampler: Sampler, keep_s: float, on_read: Callable[["Stream", int], None]) -> None:
         self.rate = sampler.start()
+        self.coarse = isinstance(sampler, Quantised) and sampler.bits <= COARSE_BITS
         self.count = 0
         self._began = time.monotonic()
         self._held_from = math.inf

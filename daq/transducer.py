@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+from numpy.typing import NDArray
+
 from daq.errors import SensorFailedError, SensorSaturatedError
 from pipeline.arrays import Floats
 from pipeline.model.system import GRAVITY, WATER_DENSITY
@@ -12,6 +15,8 @@ PASCALS_PER_METRE = WATER_DENSITY * GRAVITY
 # NAMUR NE 43 as fractions of the span: 3.6, 3.8, 20.5 and 21 mA. Saturation is called 0.02 mA early,
 # or noise would hide a transmitter that sits on its stop.
 FAILED_LOW, LOWEST, HIGHEST, FAILED_HIGH = -0.4 / 16, -0.18 / 16, 16.48 / 16, 17 / 16
+
+BELOW_RANGE = "its wiring is open, it failed, or the pressure is far below its range_bar"
 
 
 @dataclass(frozen=True)
@@ -37,14 +42,22 @@ class Transducer:
 
     @property
     def input_range(self) -> tuple[float, float]:
-        """The range to ask of a converter. A loop's is wider, so that a failure shows."""
+        """The range to ask of a converter. Across a shunt it is wider, so that a failure shows.
+
+        A current input may have no range above its nominal 20 mA, and measures a little past that anyway.
+        """
         if self.signal == "current":
-            return 0.0, self.reading_at(FAILED_HIGH)
+            return 0.0, self.reading_at(FAILED_HIGH if self.shunt else 1.0)
         return self.reading_at(0.0), self.reading_at(1.0)
 
     @property
     def head_range(self) -> tuple[float, float]:
         return self._metres(self.range_pa[0]), self._metres(self.range_pa[1])
+
+    def is_wild(self, readings: Floats, rails: tuple[float, float]) -> NDArray[np.bool_]:
+        """Which readings `head` would refuse."""
+        low, high = max(self.reading_at(LOWEST), rails[0]), min(self.reading_at(HIGHEST), rails[1])
+        return (readings <= low) | (readings >= high)
 
     def head(self, readings: Floats, rails: tuple[float, float]) -> Floats:
         """Gauge head at the centre line. `rails` are the readings at which the converter clips."""
@@ -52,7 +65,7 @@ class Transducer:
         lowest, highest = fraction.min(), fraction.max()
         live_zero = self.signal == "current" or (self.signal == "voltage" and self.span[0] > 0)
         if live_zero and lowest <= FAILED_LOW:
-            raise SensorFailedError(f"sensor {self.sensor} gives {self._show(lowest)}: its wiring is open or it failed")
+            raise SensorFailedError(f"sensor {self.sensor} gives {self._show(lowest)}: {BELOW_RANGE}")
         if self.signal == "current" and highest >= FAILED_HIGH:
             raise SensorSaturatedError(
                 f"sensor {self.sensor} gives {self._show(highest)}: its loop is shorted, or it failed or is overloaded"

@@ -28,10 +28,11 @@ PROBE_S = 1.0
 class Model:
     channels: int
     least_divisor: int
+    bits: int
     digital_bits: bool = False  # in the two low bits of each scan's first count
 
 
-MODELS = {"1100": Model(4, 1500, digital_bits=True), "1110": Model(8, 375), "2108": Model(8, 375)}
+MODELS = {"1100": Model(4, 1500, 12, digital_bits=True), "1110": Model(8, 375, 12), "2108": Model(8, 375, 16)}
 
 
 class ScanDecoder:
@@ -73,6 +74,7 @@ class DataqConverter:
 
     def __init__(self, port: SerialPort, channels: Sequence[int], rate: float) -> None:
         self.rails = [(-RAIL_V, RAIL_V)] * len(channels)
+        self.bits = 16
         self._port, self._channels = port, channels
         self._rate = rate * math.ceil(CLOCK_HZ / LARGEST_DIVISOR / rate)
         self._ticks_per_scan: int | None = None
@@ -117,6 +119,7 @@ class DataqConverter:
             raise DeviceSettingsError(
                 f"{self._port.path} is a DI-{name[:20]}; the known models are {', '.join(MODELS)}"
             )
+        self.bits = model.bits
         if max(self._channels) >= model.channels:
             raise DeviceSettingsError(f"a DI-{name} has channels 0 to {model.channels - 1}")
         divisor = min(round(CLOCK_HZ / self._rate / ticks_per_scan), LARGEST_DIVISOR)

@@ -13,7 +13,7 @@ from nidaqmx import constants
 from nidaqmx.stream_readers import AnalogMultiChannelReader
 
 from daq.errors import DeviceSettingsError, ShotSpoiledError
-from daq.ni import NiSession, clear, translated
+from daq.ni import NiSession, clear, translated, unless_unsupported
 from daq.transducer import Transducer
 from pipeline.arrays import Floats
 
@@ -40,6 +40,7 @@ class NiConverter:
 
     def __init__(self, inputs: Sequence[NiInput], rate: float, server: str | None = None) -> None:
         self.rails = [(-math.inf, math.inf)] * len(inputs)
+        self.bits = math.inf
         self._inputs, self._rate, self._session = inputs, rate, NiSession(server)
         self._name = ", ".join(each.channel for each in inputs)
         self._task: Any = None
@@ -55,6 +56,9 @@ class NiConverter:
                 channels = [_add_channel(task.ai_channels, each) for each in self._inputs]
                 if task.number_of_channels != len(channels):
                     raise DeviceSettingsError(f"{self._name}: each sensor's channel must name one input")
+                for channel in channels:
+                    with unless_unsupported():  # in its default mode, a slow module repeats samples without a word
+                        channel.ai_adc_timing_mode = constants.ADCTimingMode.HIGH_SPEED
                 task.timing.cfg_samp_clk_timing(
                     self._rate,
                     sample_mode=constants.AcquisitionType.CONTINUOUS,
@@ -63,6 +67,8 @@ class NiConverter:
                 # The device coerces both the rate and the ranges.
                 rate = float(task.timing.samp_clk_rate)
                 self.rails = [(channel.ai_min, channel.ai_max) for channel in channels]
+                with unless_unsupported():
+                    self.bits = min(channel.ai_resolution for channel in channels)
                 self._warn_of_skew()
                 self._block = max(1, round(BLOCK_S * rate))
                 self._reader = AnalogMultiChannelReader(task.in_stream)

@@ -8,12 +8,14 @@ from typing import Protocol
 import numpy as np
 
 from daq.errors import ShotSpoiledError
-from daq.protocols import Sampler
+from daq.protocols import Quantised, Sampler
 from daq.transducer import Transducer
 from pipeline.arrays import Floats
 
+MOST_WILD = 3  # in a block: more is a signal at the end of its range
 
-class Converter(Sampler, Protocol):
+
+class Converter(Sampler, Quantised, Protocol):
     """A `Sampler` of electrical signals. `rails` holds, for each channel, the readings at which it clips."""
 
     @property
@@ -54,21 +56,45 @@ class ScaledSampler:
         self._converter = converter
         self._transducers = transducers
 
+    @property
+    def bits(self) -> float:
+        return self._converter.bits
+
     def start(self) -> float:
+        self._held: Floats = np.empty((len(self._transducers), 0))
+        self._last = self._held
         asked_at = time.monotonic()
         rate = self._converter.start()
         self._rate_check = RateCheck(rate, asked_at)
         return rate
 
     def read(self) -> Floats:
+        while not (readings := self._without_wild_samples(self._read())).size:
+            pass
+        channels = zip(self._transducers, readings, self._converter.rails, strict=True)
+        return np.array([transducer.head(row, rails) for transducer, row, rails in channels])
+
+    def _read(self) -> Floats:
         readings = self._converter.read()
         try:
             self._rate_check.add(readings.shape[1])
         except ShotSpoiledError:
             self._converter.close()  # so that the next start sets the device up afresh
             raise
+        return readings
+
+    def _without_wild_samples(self, fresh: Floats) -> Floats:
+        """One sample out of range between two sound ones is electrical. At a block's end it waits for its neighbour."""
+        readings, known = np.hstack([self._last, self._held, fresh]), self._last.shape[1]
         channels = zip(self._transducers, readings, self._converter.rails, strict=True)
-        return np.array([transducer.head(row, rails) for transducer, row, rails in channels])
+        wild = np.array([transducer.is_wild(row, rails) for transducer, row, rails in channels])
+        lone = wild & ~np.pad(wild, ((0, 0), (1, 0)))[:, :-1] & ~np.pad(wild, ((0, 0), (0, 1)))[:, 1:]
+        lone[wild.sum(axis=1) > MOST_WILD] = False
+        end = readings.shape[1] - int(lone[:, -1].any() and (wild == lone).all())
+        for channel, at in np.argwhere(lone[:, :-1]):
+            readings[channel, at] = (readings[channel, abs(at - 1)] + readings[channel, at + 1]) / 2
+        self._last, self._held = readings[:, max(0, end - 1) : end], readings[:, end:]
+        return readings[:, known:end]
 
     def stop(self) -> None:
         self._converter.stop()

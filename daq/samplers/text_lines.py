@@ -1,5 +1,6 @@
 """A microcontroller that prints one line per sample, for ever: `counter,count[,count...][*crc]`."""
 
+import math
 import re
 import time
 from binascii import crc_hqx
@@ -59,6 +60,7 @@ class TextConverter:
         self, port: SerialPort, columns: Sequence[int], rate: float, volts_per_count: float, max_count: int
     ) -> None:
         self.rails = [(0.0, max_count * volts_per_count)] * len(columns)
+        self.bits = math.log2(max_count + 1)
         self._port, self._columns, self._rate, self._volts_per_count = port, list(columns), rate, volts_per_count
         self._decoder = LineDecoder()
 

@@ -1,15 +1,20 @@
 """A valve on a GPIO line, through the kernel's character device. It has no timer: see docs/safety.md."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import gpiod
 from gpiod.line import Direction, Value
 
-from daq.errors import DeviceSettingsError, DeviceUnavailableError
+from daq.errors import DaqError, DeviceSettingsError, DeviceUnavailableError
+from daq.protocols import LimitSwitch
 
 
 class GpioValve:
     """The line stays requested between shots, so that nothing else can drive it."""
 
-    def __init__(self, chip: str, line: int, *, active_low: bool = False) -> None:
+    def __init__(self, chip: str, line: int, *, active_low: bool = False, switch: LimitSwitch | None = None) -> None:
+        self._switch = switch
         self._chip, self._line, self._active_low = chip, line, active_low
         self._request: gpiod.LineRequest | None = None
 
@@ -24,18 +29,32 @@ class GpioValve:
         if request is not None:
             request.release()
 
+    def limit_switch(self) -> bool | None:
+        if self._switch is None:
+            return None
+        line = int(self._switch.input)
+        settings = gpiod.LineSettings(direction=Direction.INPUT, active_low=self._switch.active_low)
+        with self._translated(line), gpiod.request_lines(self._chip, {line: settings}, consumer="pipesonar") as request:
+            return request.get_value(line) == Value.ACTIVE
+
     def _set(self, value: Value) -> None:
-        name = f"{self._chip} line {self._line}"
         try:
-            if self._request is None:
-                settings = gpiod.LineSettings(
-                    direction=Direction.OUTPUT, active_low=self._active_low, output_value=Value.INACTIVE
-                )
-                self._request = gpiod.request_lines(self._chip, {self._line: settings}, consumer="pipesonar")
-            self._request.set_value(self._line, value)
+            with self._translated(self._line):
+                if self._request is None:
+                    settings = gpiod.LineSettings(
+                        direction=Direction.OUTPUT, active_low=self._active_low, output_value=Value.INACTIVE
+                    )
+                    self._request = gpiod.request_lines(self._chip, {self._line: settings}, consumer="pipesonar")
+                self._request.set_value(self._line, value)
+        except DaqError:
+            self.close()
+            raise
+
+    @contextmanager
+    def _translated(self, line: int) -> Iterator[None]:
+        try:
+            yield
         except OSError as error:
-            self.close()
-            raise DeviceUnavailableError(f"{name}: {error.strerror or error}") from error
+            raise DeviceUnavailableError(f"{self._chip} line {line}: {error.strerror or error}") from error
         except ValueError as error:
-            self.close()
-            raise DeviceSettingsError(f"{name}: {error}") from error
+            raise DeviceSettingsError(f"{self._chip} line {line}: {error}") from error

@@ -3,17 +3,20 @@
 import math
 import struct
 
-from daq.errors import DeviceSettingsError, DeviceUnavailableError
+from daq.errors import DaqError, DeviceSettingsError, DeviceUnavailableError
+from daq.protocols import LimitSwitch
 from daq.valves.modbus_link import ERROR_FLAG, Link
 
-READ_COILS, WRITE_COIL = 1, 5
+READ_COILS, READ_INPUTS, WRITE_COIL = 1, 2, 5
 ON, OFF = 0xFF00, 0x0000
 TIMER_BASE, TIMER_TICK_S, LONGEST_TIMER = 0x0200, 0.1, 0x7FFF  # Waveshare's "flash on"
 REFUSALS = {1: "function", 2: "address", 3: "value"}
 
 
 class ModbusValve:
-    def __init__(self, link: Link, unit: int, relay: int, *, timer: bool) -> None:
+    def __init__(self, link: Link, unit: int, relay: int, *, timer: bool, switch: LimitSwitch | None = None) -> None:
+        self._switch = switch
+        self._read_widths = {READ_COILS: (8, 1), READ_INPUTS: (8, 1)}  # the one that last worked comes first
         self._link, self._unit, self._relay, self._timer = link, unit, relay, timer
 
     def energise(self, at_most_s: float) -> None:
@@ -27,12 +30,32 @@ class ModbusValve:
     def make_safe(self) -> None:
         self._write(self._relay, OFF)
         # An echo proves little: an RS-485 adapter can hear itself.
-        state = self._ask(struct.pack(">BHH", READ_COILS, self._relay, 1), 3)
-        if state[1] != 1 or state[2] & 1:
+        if self._read(READ_COILS, self._relay):
             raise DeviceUnavailableError(f"the relay on {self._link.name} is still on after being told off")
+
+    def limit_switch(self) -> bool | None:
+        if self._switch is None:
+            return None
+        return self._read(READ_INPUTS, int(self._switch.input)) != self._switch.active_low
 
     def close(self) -> None:
         """The link holds nothing between exchanges."""
+
+    def _read(self, function: int, address: int) -> bool:
+        """Some boards answer only a read of all eight, and smaller ones refuse it."""
+        first, second = self._read_widths[function]
+        try:
+            return self._read_among(function, address, first)
+        except DaqError:
+            state = self._read_among(function, address, second)
+        self._read_widths[function] = second, first
+        return state
+
+    def _read_among(self, function: int, address: int, width: int) -> bool:
+        answer = self._ask(struct.pack(">BHH", function, address - address % width, width), 3)
+        if answer[1] != 1:
+            raise DeviceUnavailableError(f"the relay on {self._link.name} answered {answer.hex(' ')}")
+        return bool(answer[2] >> address % width & 1)
 
     def _write(self, address: int, value: int) -> None:
         request = struct.pack(">BHH", WRITE_COIL, address, value)
@@ -45,6 +68,6 @@ class ModbusValve:
             return answer
         if answer[0] == request[0] | ERROR_FLAG and answer[1] in REFUSALS:
             raise DeviceSettingsError(
-                f"the relay on {self._link.name} refuses the {REFUSALS[answer[1]]}: check valve.drive's relay and timer"
+                f"the relay on {self._link.name} refuses the {REFUSALS[answer[1]]}: check the keys of valve.drive"
             )
         raise DeviceUnavailableError(f"the relay on {self._link.name} answered {answer.hex(' ')}")

@@ -10,4 +10,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    return run_command(arguments, "clear_fault", lambda *_: "No fault is latched now.")
+    return run_command(
+        arguments, "clear_fault", lambda *_: "No fault is latched now. On your word, the valve is in its safe position."
+    )

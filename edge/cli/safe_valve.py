@@ -3,9 +3,11 @@
 import argparse
 import sys
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
-from daq.errors import DaqError
+from daq.errors import DaqError, LedgerError
+from daq.ledger import Ledger
 from daq.tracked_valve import TrackedValve
 from edge.config import load_site
 from edge.config.hardware import DriveTable
@@ -24,22 +26,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     try:
-        drive = load_site(arguments.site).valve.drive
+        site = load_site(arguments.site)
     except InputError:
         # A slip elsewhere in the file must not leave the valve out.
         if drive := _drive_alone(arguments.site):
             _make_safe(drive)
         raise
-    if drive is None:
+    if site.valve.drive is None:
         print("The site has no [valve.drive], so there is no real valve to move.")
         return 0
-    return 0 if _make_safe(drive) else 1
+    if not _make_safe(site.valve.drive):
+        return 1
+    if doubt := _doubt(site.storage.directory):
+        print(f"That does not show where it stands: {doubt}.")
+    return 0
+
+
+def _doubt(directory: Path) -> str | None:
+    with suppress(LedgerError):
+        record = Ledger(directory).read()
+        if record.fault:
+            return f"a fault is latched: {record.fault}"
+        if record.valve_may_be_out:
+            return "it has not been seen to return from its last shot"
+    return None
 
 
 def _make_safe(drive: DriveTable) -> bool:
-    name = names_of_valve(drive)[-1]
+    names = names_of_valve(drive)
     # A daemon must end its shot, and may hold the line. One that does not answer is not waited for.
-    if not ask_holder_to_make_safe(name, HOLDER_PATIENCE_S):
+    answer = ask_holder_to_make_safe(names, HOLDER_PATIENCE_S)
+    if not answer:
         valve = TrackedValve(valve_for(drive), "open")
         try:
             valve.make_safe()
@@ -48,7 +65,11 @@ def _make_safe(drive: DriveTable) -> bool:
             return False
         finally:
             valve.close()
-    print(f"The valve on {name} is de-energised.")
+    print(f"The valve on {names[0]} is de-energised.")
+    if answer is False:
+        print(
+            "pipesonar: the daemon that holds the valve did not confirm, and may fire again. Stop it.", file=sys.stderr
+        )
     return True
 
 

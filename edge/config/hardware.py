@@ -7,6 +7,8 @@ from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, Pos
 
 from edge.config.table import SitePath, Table
 
+GATEWAY_PORT = 4196
+
 
 def _fit_keys(table: Table, what: str, *, required: set[str], allowed: set[str]) -> None:
     """A key that would be ignored is an error: its author believes that it does something."""
@@ -93,7 +95,7 @@ class TransducerTable(Table):
 
 
 class DriveTable(Table):
-    backend: Literal["nidaqmx", "modbus_rtu", "modbus_tcp", "gpio"]
+    backend: Literal["nidaqmx", "modbus_rtu", "modbus_tcp", "modbus_rtu_over_tcp", "gpio"]
     line: Annotated[int, Field(ge=0, le=1023)] | Word | None = None
     active_low: bool = False
     watchdog: bool = True
@@ -107,6 +109,13 @@ class DriveTable(Table):
     unit: Annotated[int, Field(ge=1, le=255)] = 1
     relay: Annotated[int, Field(ge=0, le=254)] = 0
     timer: Literal["waveshare", "none"] | None = None
+    limit_switch: Annotated[int, Field(ge=0, le=65535)] | Word | None = None
+    limit_switch_active_low: bool = False
+
+    @property
+    def network_port(self) -> int:
+        is_gateway = self.backend == "modbus_rtu_over_tcp" and "tcp_port" not in self.model_fields_set
+        return GATEWAY_PORT if is_gateway else self.tcp_port
 
     @model_validator(mode="after")
     def _keys_suit_backend(self) -> Self:
@@ -115,12 +124,22 @@ class DriveTable(Table):
             "gpio": ({"chip", "line"}, {"active_low"}),
             "modbus_rtu": ({"port", "timer"}, {"baud", "parity", "unit", "relay"}),
             "modbus_tcp": ({"host", "timer"}, {"tcp_port", "unit", "relay"}),
+            "modbus_rtu_over_tcp": ({"host", "timer"}, {"tcp_port", "unit", "relay"}),
         }[self.backend]
+        if self.limit_switch is not None:
+            allowed |= {"limit_switch", "limit_switch_active_low"}
         _fit_keys(self, f'backend = "{self.backend}"', required=required, allowed={"backend", *allowed})
-        if self.backend == "nidaqmx" and not re.fullmatch(r"/?[^/,:\s]+/port[0-9]+/line[0-9]+", str(self.line)):
-            raise ValueError('line must name one digital line, as in "Dev1/port0/line0"')
-        if self.backend == "gpio" and not isinstance(self.line, int):
-            raise ValueError("line must be the line's number on the chip, as `gpioinfo` lists it")
+        for key in ("line", "limit_switch"):
+            if (value := getattr(self, key)) is None:
+                continue
+            if self.backend == "nidaqmx" and not re.fullmatch(r"/?[^/,:\s]+/port[0-9]+/line[0-9]+", str(value)):
+                raise ValueError(f'{key} must name one digital line, as in "Dev1/port0/line0"')
+            if self.backend == "gpio" and not isinstance(value, int):
+                raise ValueError(f"{key} must be the line's number on the chip, as `gpioinfo` lists it")
+            if self.backend.startswith("modbus") and not isinstance(value, int):
+                raise ValueError(f"{key} must be the number of one of the board's inputs, from 0")
+        if self.line is not None and self.line == self.limit_switch:
+            raise ValueError("line and limit_switch are the same line")
         return self
 
 
@@ -130,6 +149,7 @@ class SafetyTable(Table):
     min_head_m: float | None = None
     min_rest_s: Annotated[NonNegativeFloat, Field(le=86_400)] = 30.0
     allowed_hours: Annotated[tuple[Annotated[str, AfterValidator(_window)], ...], Field(min_length=1)] | None = None
+    trust_clock: bool = False
     calm_m: PositiveFloat | None = None
     calm_timeout_s: Annotated[PositiveFloat, Field(le=3000)] | None = None
     valve_delay_s: Annotated[PositiveFloat, Field(le=60)] = 1.0

@@ -4,7 +4,7 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from daq.protocols import Sampler, Valve
+from daq.protocols import LimitSwitch, Sampler, Valve
 from daq.samplers.scaled import Converter, ScaledSampler
 from daq.transducer import Transducer
 from edge.config import Site
@@ -64,22 +64,25 @@ def _converter(site: Site, tables: list[TransducerTable], transducers: list[Tran
 
 
 def valve_for(drive: DriveTable) -> Valve:
+    switch = None if drive.limit_switch is None else LimitSwitch(drive.limit_switch, drive.limit_switch_active_low)
     if drive.backend == "nidaqmx":
         with _extra("ni"):
             from daq.valves.ni import NiValve
-        return NiValve(str(drive.line), drive.grpc_server, active_low=drive.active_low, watchdog=drive.watchdog)
+        return NiValve(
+            str(drive.line), drive.grpc_server, active_low=drive.active_low, watchdog=drive.watchdog, switch=switch
+        )
     if drive.backend == "gpio":
         with _extra("gpio"):
             from daq.valves.gpio import GpioValve
-        return GpioValve(str(drive.chip), int(drive.line or 0), active_low=drive.active_low)
+        return GpioValve(str(drive.chip), int(drive.line or 0), active_low=drive.active_low, switch=switch)
     from daq.serial_port import SerialPort
     from daq.valves.modbus import ModbusValve
-    from daq.valves.modbus_link import Link, RtuLink, TcpLink
+    from daq.valves.modbus_link import Link, RtuLink, RtuOverTcpLink, TcpLink
 
-    link: Link = TcpLink(str(drive.host), drive.tcp_port)
+    link: Link = (TcpLink if drive.backend == "modbus_tcp" else RtuOverTcpLink)(str(drive.host), drive.network_port)
     if drive.backend == "modbus_rtu":
         link = RtuLink(SerialPort(str(drive.port), drive.baud, drive.parity[0].upper()))
-    return ModbusValve(link, drive.unit, drive.relay, timer=drive.timer == "waveshare")
+    return ModbusValve(link, drive.unit, drive.relay, timer=drive.timer == "waveshare", switch=switch)
 
 
 def names_of_valve(drive: DriveTable) -> list[str]:
@@ -93,7 +96,7 @@ def names_of_valve(drive: DriveTable) -> list[str]:
         output = f"line {drive.line}" if drive.chip else f"unit {drive.unit} relay {drive.relay}"
         names = [f"{name} {output}" for name in (path, path.resolve())]
     else:
-        output = f"{drive.tcp_port} unit {drive.unit} relay {drive.relay}"
+        output = f"{drive.network_port} unit {drive.unit} relay {drive.relay}"
         names = [f"{name}:{output}" for name in _host_names(str(drive.host))]
     return list(dict.fromkeys(names))
 

@@ -2,6 +2,7 @@
 
 import math
 
+from daq.clock import ClockCheck
 from daq.interlocks import Interlocks, Limits
 from daq.ledger import Ledger
 from daq.plan import ShotPlan
@@ -9,13 +10,16 @@ from daq.protocols import Position
 from edge.config import Site
 from edge.config.hardware import minutes_of_day
 from edge.errors import InputError
+from pipeline.model.riser import with_riser
 from pipeline.model.steady import NoSteadyStateError, solve_steady
 from pipeline.model.surge import usual_safe_position
 from pipeline.model.system import PipeSystem
-from pipeline.model.travel import record_length, round_trip
+from pipeline.model.travel import arrival_at, arrival_times, record_length, round_trip
 
 CALM = 0.05  # of the rise
 CALM_ROUND_TRIPS = 200
+BRIEF_S = 0.2
+AT_VALVE_S = 0.01
 QUIET_M = 0.01  # a simulated noise that its converter may not resolve
 
 
@@ -38,16 +42,21 @@ def interlocks_for(site: Site) -> Interlocks:
         rest_s=safety.min_rest_s / (site.simulator.speedup if is_simulated(site) else 1.0),
         allowed_minutes=tuple(map(minutes_of_day, safety.allowed_hours or ["00:00-24:00"])),
     )
-    return Interlocks(limits, Ledger(site.storage.directory))
+    clock_is_set = (lambda: True) if safety.trust_clock else ClockCheck()
+    return Interlocks(limits, Ledger(site.storage.directory), clock_is_set=clock_is_set)
 
 
 def plan_for(site: Site) -> ShotPlan:
     system, safety = site.system, site.safety
     try:
-        steady = solve_steady(system, valve_open=safe_position(site) == "open")
+        steady = solve_steady(with_riser(system), valve_open=safe_position(site) == "open")
     except NoSteadyStateError as error:
         raise InputError(f"the site has no steady flow: {error}") from error
     rise = _nominal_rise(system)
+    delays = [arrival_at(system, sensor.pipe, sensor.position) for sensor in system.sensors]
+    nearest = delays.index(min(delays))
+    from_sensor = arrival_times(system, system.sensors[nearest])
+    relief_s = 2 * min(from_sensor.get(node, math.inf) for node in system.reservoirs)
     return ShotPlan(
         sensors=tuple(sensor.id for sensor in system.sensors),
         safe_position=safe_position(site),
@@ -55,12 +64,17 @@ def plan_for(site: Site) -> ShotPlan:
         round_trip_s=round_trip(system),
         record_s=record_length(system),
         rise=rise,
-        resting_heads=tuple(steady.pressure_head_at(sensor.pipe, sensor.position) for sensor in system.sensors),
+        resting_heads=tuple(steady.pressure_head_at(sensor.pipe, sensor.position) for sensor in steady.system.sensors),
         calm=safety.calm_m or CALM * rise,
         calm_timeout_s=safety.calm_timeout_s or min(max(CALM_ROUND_TRIPS * round_trip(system), 120.0), 3000.0),
         valve_delay_s=safety.valve_delay_s,
         confirm_reopening=safety.confirm_reopening,
         noiseless=is_simulated(site) and site.simulator.noise_m < QUIET_M,
+        echoes_s=tuple(sorted({2 * arrival for arrival in arrival_times(system).values() if arrival})),
+        is_network=len(system.pipes) > 1 or bool(system.boundaries),
+        front_may_be_brief=relief_s < min(BRIEF_S + 2 * system.valve.closure_time, round_trip(system) / 2),
+        nearest_sensor=nearest,
+        sensor_at_valve=min(delays) <= AT_VALVE_S,
     )
 
 

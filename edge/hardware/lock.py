@@ -3,9 +3,10 @@
 import fcntl
 import hashlib
 import os
+import select
 import socket
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from edge.errors import InputError
@@ -31,28 +32,58 @@ def hold_directory(directory: Path) -> Iterator[None]:
         os.close(file)
 
 
-@contextmanager
-def hold_valve(identity: str) -> Iterator[socket.socket]:
-    """An abstract socket is the lock: it is the same for every user and site file, and dies with its process."""
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as holder:
+class ValveHold:
+    """An abstract socket for each of the valve's names. It is the same for every user, and dies with its process."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._sockets: dict[str, socket.socket] = {}
         try:
-            holder.bind(_address(identity))
-        except OSError as error:
-            raise InputError(f"another pipesonar is already running the valve on {identity}") from error
-        yield holder
+            self.rename(names)
+        except InputError:
+            self.close()
+            raise
+
+    def rename(self, names: Sequence[str]) -> None:
+        """A replugged device has a new name, and its old one may go to another valve's."""
+        for name in self._sockets.keys() - set(names):
+            self._sockets.pop(name).close()
+        for name in names:
+            if name not in self._sockets:
+                holder = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+                try:
+                    holder.bind(_address(name))
+                except OSError as error:
+                    holder.close()
+                    raise InputError(f"another pipesonar is already running the valve on {name}") from error
+                self._sockets[name] = holder
+
+    def answer(self, release: Callable[[], bool], wake: socket.socket, timeout_s: float) -> None:
+        """Wait for `safe-valve` to ask, or for something to arrive on `wake`."""
+        for holder in select.select([wake, *self._sockets.values()], [], [], timeout_s)[0]:
+            with suppress(OSError):
+                request, asker = holder.recvfrom(16)
+                if request == MAKE_SAFE and asker:
+                    holder.sendto(SAFE if release() else UNSAFE, asker)
+
+    def close(self) -> None:
+        self.rename([])
 
 
-def ask_holder_to_make_safe(identity: str, timeout_s: float) -> bool:
-    """Whether a process holds the valve and confirms that it is safe."""
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as asker:
-        asker.settimeout(timeout_s)
-        try:
-            asker.bind("")
-            asker.connect(_address(identity))
-            asker.send(MAKE_SAFE)
-            return asker.recv(16) == SAFE
-        except OSError:
-            return False
+def ask_holder_to_make_safe(names: Sequence[str], timeout_s: float) -> bool | None:
+    """Whether the process that holds the valve confirms that it is de-energised; None if none holds it."""
+    for name in names:
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as asker:
+            asker.settimeout(timeout_s)
+            try:
+                asker.bind("")
+                asker.connect(_address(name))
+                asker.send(MAKE_SAFE)
+                return asker.recv(16) == SAFE
+            except ConnectionRefusedError:
+                continue
+            except OSError:
+                return False
+    return None
 
 
 def _address(identity: str) -> str:

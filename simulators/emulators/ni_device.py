@@ -1,4 +1,4 @@
-"""One NI-DAQmx device, `Dev1`: analogue inputs from the rig, and the valve on port0/line0.
+"""One NI-DAQmx device, `Dev1`: analogue inputs from the rig, the valve on port0/line0, its switch on line1.
 
 Each method is the gRPC call of the same name, and returns its response's fields.
 """
@@ -15,9 +15,13 @@ from simulators.emulators.wiring import Coil, Wiring
 
 Fields: TypeAlias = dict[str, Any]
 
-LINE = "Dev1/port0/line0"
-CHANNEL_NAMES, SAMPLE_CLOCK_RATE, AI_MAX = 0x1273, 0x1344, 0x17DD
-HIGH, CLEAR_EXPIRATION = 10192, 1
+LINE, SWITCH_LINE = "Dev1/port0/line0", "Dev1/port0/line1"
+CHASSIS_LINE = "Dev1Mod2/port0/line0"  # the same output, under the name that it has in a CompactDAQ chassis
+CHANNEL_NAMES, SAMPLE_CLOCK_RATE, AI_MAX, RESOLUTION = 0x1273, 0x1344, 0x17DD, 0x1765
+HIGH, HIGH_SPEED, CLEAR_EXPIRATION = 10192, 14712, 1
+LONGEST_WATCHDOG_S = 34.0
+HIGH_RESOLUTION_S = 0.052  # for each conversion
+OVER_RANGE = {"voltage": 1.0, "bridge": 1.0, "current": 1.075}  # how far past its nominal range an input reads
 CONVERT_RATE = 250_000.0
 
 
@@ -35,12 +39,26 @@ class Task:
     buffer_size: int = 0
     unread: Floats | None = None  # while an input task runs
     overflowed: bool = False
+    high_speed: bool = False
 
 
 class NiDevice:
-    """Like a CompactDAQ chassis, it will not start a watchdog while another task runs."""
+    """Like a CompactDAQ chassis, it will not start a watchdog while another task runs.
 
-    def __init__(self, wiring: Wiring, coil: Coil, *, has_watchdog: bool = True, active_low: bool = False) -> None:
+    A `chassis` must be reset after its watchdog expires. A `slow` input repeats samples unless set to high speed.
+    """
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        coil: Coil,
+        *,
+        has_watchdog: bool = True,
+        active_low: bool = False,
+        chassis: bool = False,
+        slow: bool = False,
+    ) -> None:
+        self._chassis, self._slow = chassis, slow
         self.tasks: dict[str, Task] = {}
         self.expired = False
         self.kinds_seen: set[str] = set()
@@ -57,6 +75,8 @@ class NiDevice:
     def CreateWatchdogTimerTaskEx(self, request: Any) -> Fields:
         if not self._has_watchdog:
             raise NiError(-200662, "Device does not support a watchdog timer.")
+        if request.timeout > LONGEST_WATCHDOG_S:
+            raise NiError(-200668, "Requested watchdog timeout is not supported.")
         return self._session(request.session_name, Task(watchdog_s=request.timeout))
 
     def ClearTask(self, request: Any) -> None:
@@ -72,8 +92,15 @@ class NiDevice:
         return {"value": len(self._task(request).channels)}
 
     def GetChanAttributeDouble(self, request: Any) -> Fields:
+        if request.attribute_raw == RESOLUTION:
+            return {"value": 16.0}
         reach = self._task(request).channels[request.channel][1]
         return {"value": reach if request.attribute_raw == AI_MAX else -reach}
+
+    def SetChanAttributeInt32(self, request: Any) -> None:
+        if not self._slow:
+            raise NiError(-200452, "Specified property is not supported by the device.")
+        self._task(request).high_speed = request.value_raw == HIGH_SPEED
 
     def GetTimingAttributeDouble(self, request: Any) -> Fields:
         """Any rate is coerced to the rig's."""
@@ -83,14 +110,24 @@ class NiDevice:
         self._add_input(request, "voltage", (1.0, 5.0, 10.0))
 
     def CreateAICurrentChan(self, request: Any) -> None:
-        self._add_input(request, "current", (0.01, 0.022))
+        self._add_input(request, "current", (0.01, 0.02))
 
     def CreateAIBridgeChan(self, request: Any) -> None:
         self._add_input(request, "bridge", (0.002, 0.025))
 
     def CreateDOChan(self, request: Any) -> None:
-        if request.lines != LINE:
+        if request.lines != (CHASSIS_LINE if self._chassis else LINE):
             raise NiError(-200170, "Physical channel specified does not exist on this device.")
+
+    def CreateDIChan(self, request: Any) -> None:
+        if request.lines != SWITCH_LINE:
+            raise NiError(-200170, "Physical channel specified does not exist on this device.")
+
+    def ReadDigitalLines(self, request: Any) -> Fields:
+        return {"read_array": bytes([self._coil.at_rest()]), "samps_per_chan_read": 1, "num_bytes_per_samp": 1}
+
+    def ResetDevice(self, request: Any) -> None:
+        self.expired = False
 
     def CfgSampClkTiming(self, request: Any) -> None:
         self._task(request).buffer_size = request.samps_per_chan
@@ -109,7 +146,7 @@ class NiDevice:
 
     def ControlWatchdogTask(self, request: Any) -> None:
         if request.action_raw == CLEAR_EXPIRATION:
-            self.expired = False
+            self.expired &= self._chassis
         elif self.expired:
             raise NiError(-200644, "Attempt to reset the watchdog timer failed, because it has already expired.")
         else:
@@ -145,7 +182,10 @@ class NiDevice:
             raise NiError(-200170, "Physical channel specified does not exist on this device.")
         if (asked := max(request.max_val, -request.min_val)) > ranges[-1]:
             raise NiError(-200077, "Requested value is not a supported value for this property.")
-        self._task(request).channels[request.physical_channel] = kind, min(r for r in ranges if r >= asked)
+        self._task(request).channels[request.physical_channel] = (
+            kind,
+            OVER_RANGE[kind] * min(r for r in ranges if r >= asked),
+        )
         self.kinds_seen.add(kind)
 
     def _feed(self, task: Task) -> None:
@@ -163,6 +203,9 @@ class NiDevice:
                         signals[int(name.removeprefix("Dev1/ai"))].clip(-reach, reach)
                         for name, (_, reach) in task.channels.items()
                     ]
+                    if self._slow and not task.high_speed:
+                        held = round(HIGH_RESOLUTION_S * self._wiring.rate)
+                        rows = [row[np.arange(len(row)) // held * held] for row in rows]
                     task.unread = np.hstack([task.unread, rows])
                     task.overflowed = task.unread.shape[1] > task.buffer_size
             self.turn.notify_all()

@@ -15,7 +15,10 @@ from pipeline.model.system import GRAVITY, WATER_DENSITY
 
 @dataclass(frozen=True)
 class Signal:
-    """A linear gauge transducer that gives `zero` at 0 bar and `full` at `bar`, in the converter's units."""
+    """A linear gauge transducer that gives `zero` at 0 bar and `full` at `bar`, in the converter's units.
+
+    Like an analogue loop it has no stops, so a pressure below its range looks like a broken wire.
+    """
 
     zero: float
     full: float
@@ -32,6 +35,7 @@ class Wiring:
         self.rate = 0.0
         self.listeners: list[Callable[[Floats], None]] = []
         self.cut = False  # a broken wire: no signal at all
+        self.glitch: list[float] = []  # signals that replace the last samples of the next block
         self._sampler, self._signals = sampler, signals
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._run, name="wiring", daemon=True)
@@ -54,14 +58,17 @@ class Wiring:
         while not self._done.is_set():
             heads = zip(self._signals, self._sampler.read(), strict=True)
             block = np.array([signal.of(head) for signal, head in heads]) * (not self.cut)
+            if glitch := self.glitch:
+                block[:, -len(glitch) :], self.glitch = glitch, []
             for listener in self.listeners:
                 listener(block)
 
 
 class Coil:
-    """The valve's solenoid, with a timer for the device that switches it."""
+    """The valve's solenoid, with a timer for the device that switches it, and a limit switch that is made `at_rest`."""
 
-    def __init__(self, valve: Valve) -> None:
+    def __init__(self, valve: Valve, at_rest: Callable[[], bool] = lambda: True) -> None:
+        self.at_rest = at_rest
         self.energised = False
         self.pulses = 0  # orders to energise, repeated ones included
         self._valve = valve

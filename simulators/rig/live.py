@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from pipeline.arrays import Floats
 from pipeline.model.characteristics import Forcing, VapourError, ramp, solve_transient
 from pipeline.model.steady import NoSteadyStateError
 from pipeline.model.surge import usual_safe_position
-from pipeline.model.system import Leak, PipeSystem
+from pipeline.model.system import VAPOUR_HEAD, Leak, PipeSystem
 from simulators.rig.pipe import RunningPipe, todays_system
 from simulators.rig.settings import Fault, RigSettings
 from simulators.rig.transducer import Transducers
@@ -25,8 +26,8 @@ class VirtualRig:
     """A simulated site, safe to use from several threads.
 
     Its time is its count of samples, which `sampler.read` paces against the wall clock. While no stream runs the pipe
-    comes to rest. Add to or discard from `faults` at any moment; `lost_samples` spoils one read and clears itself.
-    A change to `leaks` takes effect with the next stream.
+    comes to rest, unless the stream broke: then it rings on, unrecorded, for `break_s`. Add to or discard from `faults`
+    at any moment; `lost_samples` spoils one read and clears itself. A change to `leaks` takes effect at rest.
     """
 
     def __init__(
@@ -44,6 +45,9 @@ class VirtualRig:
         self.faults: set[Fault] = set(self.settings.faults)
         self.sampler, self.valve = RigSampler(self), RigValve(self)
         self.strokes = 0  # times that the valve has left its safe position
+        self.jam = 0.0  # the share of its travel at which a returning valve stops
+        self.break_s = 0.3
+        self.lowest, self.highest = math.inf, -math.inf  # the true head at any sensor, recorded or not
 
         self._lock = threading.RLock()
         self._random, noise = np.random.default_rng(seed).spawn(2)
@@ -54,7 +58,9 @@ class VirtualRig:
         self._since = time.monotonic()  # when the stream, or the lack of one, began
         self._streamed_s = 0.0
         self._timer_s = 0.0  # how much longer the valve stays energised
-        self._stem_is_out = False
+        self._travel = 0.0  # where the stem is bound: 0 is the safe position, and 1 the other
+        self._broken: RunningPipe | None = None
+        self._first_sample, self._size = 0, 1.0
 
     @property
     def energised(self) -> bool:
@@ -64,28 +70,45 @@ class VirtualRig:
 
     @property
     def position(self) -> Position:
-        """Where the valve is, or is on its way to."""
+        """Where the valve is, or is on its way to. One that is jammed counts as out of its safe position."""
+        return "open" if (self.travel > 0) == (self.safe_position == "shut") else "shut"
+
+    @property
+    def travel(self) -> float:
         with self._lock:
             self._pass_idle_time()
-            return "open" if self._stem_is_out == (self.safe_position == "shut") else "shut"
+            return self._travel
+
+    @property
+    def _opening(self) -> float:
+        return self._travel if self.safe_position == "shut" else 1 - self._travel
 
     def warm_up(self) -> None:
         """Compile or load the solver now. Otherwise that delays the read in which the valve first moves."""
-        solve_transient(self.system, Forcing(ramp(0.0, 1e-9, after=0.999)), 0.0)
+        solve_transient(self.system, Forcing(ramp(0.0, 1e-9, after=0.999)), 0.0, quick=True)
 
     def _start(self) -> float:
         with self._lock:
             self._stop()
             self._require_plugged_in()
-            if self._today_strokes != self.strokes:
-                self._today, self._today_strokes = todays_system(self.system, self.settings, self._random), self.strokes
-            is_open = self.position == "open"
-            try:
-                self._pipe = RunningPipe(self._today, self.leaks, self.settings, self._random, valve_open=is_open)
-            except NoSteadyStateError as error:
-                raise DeviceSettingsError(f"the simulated pipe has no steady flow: {error}") from error
-            self._stopped, self._since = threading.Event(), time.monotonic()
+            self._pass_idle_time()
+            self._pipe, self._broken = self._broken or self._pipe_at_rest(), None
+            if self._pipe.samples:
+                self._follow_coil()
+                self._advance(self._pipe, math.ceil(self.break_s * self.settings.sample_rate))
+            self._stopped, self._since, self._first_sample = threading.Event(), time.monotonic(), self._pipe.samples
             return self.settings.sample_rate
+
+    def _pipe_at_rest(self) -> RunningPipe:
+        if self._today_strokes != self.strokes:
+            self._today, self._today_strokes = todays_system(self.system, self.settings, self._random), self.strokes
+        # A valve that is jammed part open starts as a smaller one that is wide open.
+        self._size = self._opening or 1.0
+        system = replace(self._today, valve=replace(self._today.valve, flow=self._size * self._today.valve.flow))
+        try:
+            return RunningPipe(system, self.leaks, self.settings, self._random, valve_open=self._opening > 0)
+        except NoSteadyStateError as error:
+            raise DeviceSettingsError(f"the simulated pipe has no steady flow: {error}") from error
 
     def _read(self) -> Floats:
         rate = self.settings.sample_rate
@@ -93,25 +116,33 @@ class VirtualRig:
         with self._lock:
             pipe, stopped, since = self._pipe, self._stopped, self._since
         if pipe is not None:
-            stopped.wait(since + (pipe.samples + count) / rate / self.speedup - time.monotonic())
+            stopped.wait(since + (pipe.samples - self._first_sample + count) / rate / self.speedup - time.monotonic())
         with self._lock:
-            self._require_plugged_in()
             if pipe is None or pipe is not self._pipe:
                 raise DeviceUnavailableError("the simulated converter is not streaming")
-            if 0 < self._timer_s <= count / rate:
-                self._drive(0.0, after=self._timer_s)
-            self._timer_s = max(0.0, self._timer_s - count / rate)
-            self._follow_coil()
-            times = self._streamed_s + np.arange(count) / rate
-            self._streamed_s += count / rate
-            try:
-                head = pipe.read(count)
-            except VapourError as error:
-                raise ShotSpoiledError(f"in the simulated pipe {error}") from error
-            if "lost_samples" in self.faults:
+            head, times = self._advance(pipe, count)
+            if self.faults & {"lost_samples", "unplugged"}:
+                self._broken = pipe
                 self.faults.discard("lost_samples")
+                self._require_plugged_in()
                 raise ShotSpoiledError("the simulated converter lost samples")
             return self._transducers.measure(head, times, dead="dead_sensor" in self.faults)
+
+    def _advance(self, pipe: RunningPipe, count: int) -> tuple[Floats, Floats]:
+        seconds = count / self.settings.sample_rate
+        if 0 < self._timer_s <= seconds:
+            self._drive(0.0, after=self._timer_s)
+        self._timer_s = max(0.0, self._timer_s - seconds)
+        self._follow_coil()
+        times = self._streamed_s + np.arange(count) / self.settings.sample_rate
+        self._streamed_s += seconds
+        try:
+            head = pipe.read(count)
+        except VapourError as error:
+            self.lowest = VAPOUR_HEAD
+            raise ShotSpoiledError(f"in the simulated pipe {error}") from error
+        self.lowest, self.highest = min(self.lowest, head.min()), max(self.highest, head.max())
+        return head, times
 
     def _stop(self) -> None:
         with self._lock:
@@ -126,16 +157,16 @@ class VirtualRig:
             self._follow_coil(after)
 
     def _follow_coil(self, after: float = 0.0) -> None:
-        if "stuck_valve" in self.faults or self._stem_is_out == (self._timer_s > 0):
-            return
-        self._stem_is_out = not self._stem_is_out
-        self.strokes += self._stem_is_out
-        if self._pipe is not None:
-            self._pipe.stem.order(self._pipe.time + after, float(self.position == "open"))
+        travel = 1.0 if self._timer_s > 0 else min(self._travel, self.jam)
+        if "stuck_valve" not in self.faults:
+            self.strokes += travel > self._travel
+            self._travel = travel
+        if pipe := self._pipe or self._broken:
+            pipe.stem.order(pipe.time + after, self._opening / self._size)
 
     def _pass_idle_time(self) -> None:
         """With no samples to count, the valve's timer follows the wall clock."""
-        if self._pipe is None:
+        if self._pipe is None and self._broken is None:
             now = time.monotonic()
             self._timer_s, self._since = max(0.0, self._timer_s - (now - self._since) * self.speedup), now
             self._follow_coil()
@@ -148,6 +179,10 @@ class VirtualRig:
 class RigSampler:
     def __init__(self, rig: VirtualRig) -> None:
         self._rig = rig
+
+    @property
+    def bits(self) -> float:
+        return self._rig.settings.bits
 
     def start(self) -> float:
         return self._rig._start()

@@ -11,8 +11,8 @@ from types import SimpleNamespace
 from edge.config import load_site
 from edge.simulation import rig_for
 from simulators.emulators.dataq import DataqEmulator
-from simulators.emulators.modbus import RelayBoard, RtuRelay, TcpRelay
-from simulators.emulators.ni_device import NiDevice
+from simulators.emulators.modbus import SWITCH_INPUT, RelayBoard, RtuRelay, TcpRelay
+from simulators.emulators.ni_device import SWITCH_LINE, NiDevice
 from simulators.emulators.ni_server import NiServer
 from simulators.emulators.text_lines import TextEmulator
 from simulators.emulators.wiring import Coil, Signal, Wiring
@@ -73,13 +73,25 @@ def write_site(folder, name="site.toml", **parts):
 
 
 @contextmanager
-def bench(folder, sampler="dataq", valve="modbus_tcp", signal="loop", *, model="2108", ni=None, safety="", **parts):
+def bench(
+    folder,
+    sampler="dataq",
+    valve="modbus_tcp",
+    signal="loop",
+    *,
+    model="2108",
+    ni=None,
+    safety="",
+    limits=LIMITS,
+    switch=False,
+    **parts,
+):
     """Yields the emulators, and a site file that reaches them through the real drivers."""
     rig = rig_for(load_site(write_site(folder, "truth.toml", **parts)))
     rig.warm_up()
     span, wire = SIGNALS[signal]
     with ExitStack() as stack:
-        wiring, coil = Wiring(rig.sampler, [wire]), Coil(rig.valve)
+        wiring, coil = Wiring(rig.sampler, [wire]), Coil(rig.valve, lambda: rig.travel == 0)
         stack.callback(coil.cancel_timer)
         made = SimpleNamespace(rig=rig, wiring=wiring, coil=coil, device=None, board=RelayBoard(coil))
         if "nidaqmx" in (sampler, valve):
@@ -98,14 +110,16 @@ def bench(folder, sampler="dataq", valve="modbus_tcp", signal="loop", *, model="
         if valve == "modbus_rtu":
             made.relay = stack.enter_context(RtuRelay(folder / "relay", made.board))
             drive = 'backend = "modbus_rtu"\nport = "relay"\ntimer = "waveshare"'
-        if valve in ("modbus_tcp", "gpio"):
-            made.relay = stack.enter_context(TcpRelay(made.board))
-            drive = f'backend = "modbus_tcp"\nhost = "127.0.0.1"\ntcp_port = {made.relay.port}\ntimer = "waveshare"'
+        if valve in ("modbus_tcp", "modbus_rtu_over_tcp", "gpio"):
+            made.relay = stack.enter_context(TcpRelay(made.board, rtu="rtu" in valve))
+            drive = f'backend = "{valve}"\nhost = "127.0.0.1"\ntcp_port = {made.relay.port}\ntimer = "waveshare"'
         if valve == "gpio":  # see gpio_stand_in.py
             drive = f'backend = "gpio"\nchip = "gpiochip{made.relay.port}"\nline = 17\nactive_low = true'
+        if switch:
+            drive += f"\nlimit_switch = {repr(SWITCH_LINE) if valve == 'nidaqmx' else SWITCH_INPUT}"
         channel = '"Dev1/ai0"' if sampler == "nidaqmx" else 0
         transducer = f"channel = {channel}\nrange_bar = [0, 10]\n{span}"
-        safety = f"{LIMITS}\nmin_rest_s = 0\nvalve_delay_s = 1.5\n{safety}"
+        safety = f"{limits}\nmin_rest_s = 0\nvalve_delay_s = 1.5\n{safety}"
         made.path = write_site(folder, daq=daq, drive=drive, transducer=transducer, safety=safety, **parts)
         made.site = load_site(made.path)
         stack.enter_context(wiring)

@@ -6,12 +6,14 @@ import threading
 
 import pytest
 
-from daq.errors import ShotCancelledError
+from daq.clock import kernel_is_synchronised
+from daq.errors import FaultLatchedError, ShotCancelledError
 from edge.cli import main
 from edge.config import load_site
 from edge.errors import InputError
 from edge.hardware import interlocks_for, open_station
 from edge.hardware.problems import require_runnable
+from simulators.emulators.modbus import RtuRelay
 from tests.hardware.support import LIMITS, bench, fire, pipesonar, wait_until, write_site
 
 DATAQ = 'backend = "serial"\nport = "adc"\nprotocol = "dataq"'
@@ -66,6 +68,23 @@ def test_check_reads_the_hardware_without_a_word_to_the_valve(tmp_path, capsys):
         assert re.search(r"(?s)wiring is open.*stop it to read the sensors", capsys.readouterr().out)
 
 
+def test_check_names_held_values(tmp_path, capsys):
+    assert main(["check", str(write_site(tmp_path, simulator="speedup = 100\nhold_s = 0.02")), "--hardware"]) == 1
+    assert re.search(r"(?s)Sensor pt1 +FAILED: its values are held.* 50\s+times", capsys.readouterr().out)
+
+
+def test_allowed_hours_wait_for_a_clock_that_has_been_set(tmp_path, monkeypatch):
+    hours, synchronised = f'{LIMITS}\nallowed_hours = ["00:00-12:00", "12:00-24:00"]', [False]
+    assert kernel_is_synchronised() in (True, False)
+    monkeypatch.setattr("daq.clock.kernel_is_synchronised", lambda: synchronised[0])
+    monkeypatch.setattr("daq.clock.SET_SINCE_BOOT", tmp_path / "synchronized")
+    interlocks = interlocks_for(load_site(write_site(tmp_path, safety=hours)))
+    assert "no time server" in interlocks.refusal()
+    for synchronised[0] in (True, False):  # once set, it stays good while the network is away
+        assert interlocks.refusal() is None
+    assert interlocks_for(load_site(write_site(tmp_path, safety=f"{hours}\ntrust_clock = true"))).refusal() is None
+
+
 def test_check_names_a_broker_that_is_not_there(tmp_path, capsys):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -91,6 +110,8 @@ def test_check_names_a_broker_that_is_not_there(tmp_path, capsys):
         ({"drive": RELAY + "\nactive_low = true"}, "active_low cannot be used"),
         ({"drive": 'backend = "modbus_tcp"\nhost = "127.0.0.1"'}, "needs timer"),
         ({"drive": 'backend = "nidaqmx"\nline = "Dev1/port0"'}, "one digital line"),
+        ({"drive": RELAY + '\nlimit_switch = "DI1"'}, "number of one of the board"),
+        ({"drive": RELAY + "\nlimit_switch_active_low = true"}, "cannot be used"),
         ({"transducer": ""}, "transducer is missing"),
         ({"transducer": VOLTS.removeprefix("channel = 0")}, "channel is missing"),
         ({"transducer": VOLTS.replace("span_v", "span_ma")}, "shunt_ohm is missing"),
@@ -144,10 +165,24 @@ def test_safe_valve_ends_the_shot_of_the_process_that_holds_the_valve(tmp_path):
     with bench(tmp_path, length=600) as b, open_station(b.site) as station:
         codes = []
         helper = threading.Thread(target=lambda: codes.append(main(["safe-valve", str(b.path)])))
-        with pytest.raises(ShotCancelledError, match="safe-valve"):
+        with pytest.raises((ShotCancelledError, FaultLatchedError), match="safe-valve"):
             fire(station, "recording", helper.start)
         wait_until(lambda: codes)
         assert (codes, b.coil.pulses, b.coil.energised) == ([0], 1, False)
+
+
+def test_safe_valve_ends_a_pending_shot_after_the_relay_was_replugged(tmp_path):
+    with bench(tmp_path, valve="modbus_rtu") as b, open_station(b.site) as station:
+        before, codes = b.relay.path.resolve(), []
+        with RtuRelay(tmp_path / "new", b.board) as replugged:
+            b.relay.path.unlink()
+            b.relay.path.symlink_to(replugged.path.resolve())
+            assert b.relay.path.resolve() != before
+            helper = threading.Thread(target=lambda: codes.append(main(["safe-valve", str(b.path)])))
+            with pytest.raises(ShotCancelledError, match="safe-valve"):
+                fire(station, "settling", lambda: (helper.start(), wait_until(lambda: station.interruptions, 5)))
+            helper.join()
+        assert (codes, b.coil.pulses) == ([0], 0)
 
 
 def test_safe_valve_imports_nothing_heavy(tmp_path):

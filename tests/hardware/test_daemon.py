@@ -76,6 +76,7 @@ def is_at_rest(b):
     return not b.coil.energised and not (b.device and b.device.tasks)
 
 
+@pytest.mark.slow
 def test_the_daemon_finds_a_planted_leak_through_each_driver(tmp_path, subtests):
     def check(case):
         sampler, valve, wiring, safe = case
@@ -124,12 +125,14 @@ def test_signals_in_the_middle_of_a_shot(tmp_path, subtests):
             elif then == "safe-valve":
                 assert b.coil.energised
                 assert safe_valve(b) == 0
-            else:
-                assert b.coil.energised
+                assert not b.coil.energised
+            if number == signal.SIGKILL:
                 with daemon(b):
                     assert not b.coil.energised
+                    assert json.loads(status(b))["valve"] == "unknown"
             state = interlocks_for(b.site).state()
-            assert (b.coil.energised, state.shots_today, state.fault) == (False, b.coil.pulses, None)
+            assert (b.coil.energised, state.shots_today) == (False, b.coil.pulses)
+            assert ("cut short" in (state.fault or "")) == (number == signal.SIGKILL), state.fault
 
     cases = [
         ("nidaqmx", "nidaqmx", signal.SIGTERM, None),
@@ -140,6 +143,7 @@ def test_signals_in_the_middle_of_a_shot(tmp_path, subtests):
     together(subtests, check, cases)
 
 
+@pytest.mark.slow
 def test_the_daemon_reports_faults_and_outlives_them(tmp_path, subtests):
     def check(case):
         sampler, valve, device, words = case

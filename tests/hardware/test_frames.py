@@ -168,10 +168,9 @@ def test_no_damaged_rtu_reply_is_accepted():
 @given(st.binary(max_size=6), st.binary(max_size=6), st.booleans())
 def test_a_valve_is_called_safe_only_on_the_right_replies(first, second, tcp):
     for replies in ([first, second], [b"\5\0\0\0\0", second], [b"\5\0\0\0\0", b"\1" + second[:2]]):
-        waiting = iter(replies)
 
-        def exchange(unit, request, size, waiting=waiting):
-            reply = next(waiting)
+        def exchange(unit, request, size, replies=replies):
+            reply = replies[request[0] == 1]
             if tcp:
                 return read_tcp(io.BytesIO(struct.pack(">HHHB", 9, 0, len(reply) + 1, 1) + reply).read, 9, 1, size)
             return read_rtu(io.BytesIO(b"\1" + reply + crc16(b"\1" + reply)).read, 1, size)

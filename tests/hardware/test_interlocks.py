@@ -29,7 +29,7 @@ class Box:
 
 def shoot(interlocks):
     interlocks.admit(10, 50)
-    interlocks.valve_is_back()
+    interlocks.close_shot()
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_the_rest_runs_from_the_valves_return(tmp_path):
     box.uptime += 100
     with pytest.raises(ShotRefusedError, match="not known to be back"):
         shoot(box.start())
-    box.start().valve_is_back()
+    box.start().close_shot()
     box.uptime += 29
     assert box.start().state().rest_left_s == 1
     with pytest.raises(ShotRefusedError, match="min_rest_s"):

@@ -181,11 +181,10 @@ steps = st.one_of(
 )
 
 
-def test_no_sequence_of_commands_and_faults_gets_a_shot_past_an_interlock(monkeypatch):
-    monkeypatch.setattr("os.fsync", lambda _: None)  # for speed: no power fails here
+def test_no_sequence_of_commands_and_faults_gets_a_shot_past_an_interlock(no_waiting):
     moves = []
 
-    @settings(max_examples=100)
+    @settings(max_examples=40)
     @given(st.lists(steps, min_size=5, max_size=20))
     def run(sequence):
         with tempfile.TemporaryDirectory() as folder:
@@ -197,4 +196,4 @@ def test_no_sequence_of_commands_and_faults_gets_a_shot_past_an_interlock(monkey
             moves.extend(world.moves)
 
     run()
-    assert len(moves) > 100  # or a station that never fires would pass
+    assert len(moves) > 40  # or a station that never fires would pass

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from daq.errors import DeviceSettingsError, DeviceUnavailableError, ShotSpoiledError
+from daq.held_values import fresh_share
 from daq.samplers.dataq import DataqConverter
 from daq.samplers.ni import NiConverter, NiInput
 from daq.serial_port import SerialPort
@@ -45,6 +46,24 @@ def test_each_converter_and_signal_shows_the_pipes_head_at_the_true_rate(tmp_pat
     cases = [("nidaqmx", signal, "") for signal in ("voltage", "current", "bridge", "loop")]
     cases += [("dataq", "loop", model) for model in ("1100", "1110", "2108")] + [("text", "loop", "")]
     together(subtests, check, cases)
+
+
+def test_a_slow_ni_module_is_set_to_high_speed(tmp_path):
+    with bench(tmp_path, "nidaqmx", ni={"slow": True}) as b:
+        assert fresh_share(read(b.site, 0.5)[1][0]) is None
+
+
+@pytest.mark.parametrize("bits", [12, 16, 24])
+@pytest.mark.parametrize("noise", [0.002, 0.02, 0.2])
+@pytest.mark.parametrize("held", [1, 1.5, 4, 52])
+def test_held_values_are_told_from_a_quiet_signal(bits, noise, held):
+    step, random = 100 / 2**bits, np.random.default_rng(1)
+    signal = step * np.round((45.01 + noise * random.standard_normal(4000)) / step)
+    share = fresh_share(signal[(np.arange(4000) / held).astype(int)])
+    if held == 1:
+        assert share is None
+    elif noise > 4 * step or (held > 2 and noise > step / 2):
+        assert share == pytest.approx(1 / held, rel=0.1)
 
 
 def test_wrong_settings_are_named_and_leave_nothing_open(tmp_path, subtests):

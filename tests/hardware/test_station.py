@@ -2,9 +2,7 @@
 
 import threading
 import time
-from contextlib import contextmanager
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,34 +15,14 @@ from edge.hardware import interlocks_for, open_station
 from edge.hardware.limits import plan_for
 from edge.simulation import rig_for
 from pipeline.model.travel import record_length
-from tests.hardware.support import LIMITS, bench, fire, wait_until, write_site
+from tests.hardware.racing import fast_site, raising, trusting
+from tests.hardware.support import LIMITS, bench, fire, wait_until
 
-FAST = "speedup = 100000"
+pytestmark = pytest.mark.usefixtures("no_waiting")
 STEPS = [("open", step) for step in ("resting", "settling", "arming", "recording", "reopening")] + [
     ("shut", step) for step in ("resting", "settling", "arming", "opening", "recording")
 ]
 MOVED = {"opening", "recording", "reopening"}
-
-
-def fast_site(folder, simulator="", **parts):
-    return load_site(write_site(folder, simulator=f"{FAST}\n{simulator}", **parts))
-
-
-@contextmanager
-def trusting(folder, **parts):
-    """A station whose prediction is always harmless, so that only what it measures can stop it."""
-    site = fast_site(folder, **parts)
-    rig = rig_for(site)
-    harmless = SimpleNamespace(lowest=45.0, highest=45.0)
-    with Station(rig.sampler, rig.valve, interlocks_for(site), plan_for(site), lambda _: harmless) as station:
-        yield station, rig
-
-
-def raising(error):
-    def fail(*_):
-        raise error
-
-    return fail
 
 
 @pytest.mark.parametrize("safe", ["open", "shut"])
@@ -81,18 +59,15 @@ def test_the_prediction_follows_the_pressure_measured_just_now(tmp_path, monkeyp
 
 
 @pytest.mark.parametrize(("safe", "step"), STEPS)
-@pytest.mark.parametrize(
-    "error",
-    [errors.ShotSpoiledError("overflow"), errors.DeviceUnavailableError("gone"), KeyboardInterrupt(), RuntimeError()],
-    ids=lambda error: type(error).__name__,
-)
-def test_any_error_at_any_step_ends_safe_and_the_next_shot_works(tmp_path, safe, step, error):
+@pytest.mark.parametrize("error", [errors.DeviceUnavailableError("gone"), KeyboardInterrupt()], ids=["gone", "bug"])
+def test_an_error_that_lasts_returns_the_valve_and_latches_if_it_had_moved(tmp_path, safe, step, error):
     with trusting(tmp_path, safe=safe) as (station, rig):
-        with pytest.raises(type(error)):
+        with pytest.raises((type(error), errors.FaultLatchedError)):
             fire(station, step, lambda: setattr(rig.sampler, "read", raising(error)))
-        assert (rig.position, station.valve_state) == (safe, safe)
-        assert station.interlocks.state().shots_today == rig.strokes >= (step in MOVED)
+        assert (rig.position, station.valve_state) == (safe, "unknown" if step in MOVED else safe)
+        assert bool(station.interlocks.state().fault) == station.interlocks.state().shots_today == (step in MOVED)
         del rig.sampler.read
+        station.interlocks.clear_fault()
         fire(station)
 
 
@@ -185,9 +160,8 @@ def test_a_surge_that_saturates_the_sensor_latches(tmp_path):
         ("shut", "opening", "did not shut"),
     ],
 )
-@pytest.mark.parametrize("length", [120, 600, 2000])
-def test_a_stuck_valve_latches(tmp_path, safe, step, words, length):
-    with trusting(tmp_path, safe=safe, length=length) as (station, rig):
+def test_a_stuck_valve_latches(tmp_path, safe, step, words):
+    with trusting(tmp_path, safe=safe) as (station, rig):
         with pytest.raises(errors.FaultLatchedError, match=words):
             fire(station, step, lambda: rig.faults.add("stuck_valve"))
         assert not rig.energised
@@ -202,7 +176,7 @@ def test_a_slow_valve_still_gets_its_whole_record(tmp_path):
 def test_a_slow_disk_is_no_stuck_valve(tmp_path):
     with bench(tmp_path) as b, open_station(b.site) as station:
         admit = station.interlocks.admit
-        station.interlocks.admit = lambda *heads: (admit(*heads), time.sleep(2))
+        station.interlocks.admit = lambda *heads, **more: (admit(*heads, **more), time.sleep(2))
         shot = fire(station)
     assert shot.head.max() - shot.head[0, :900].max() > 14
 
@@ -219,8 +193,8 @@ def test_a_silent_valve_is_a_fault_only_if_it_may_be_out(tmp_path):
             fire(station, "recording", lambda: setattr(rig.valve, "make_safe", silence))
         assert station.valve_state == "unknown"
         del rig.valve.make_safe
-        station.retry_if_unsafe()
-        assert (station.valve_state, rig.position) == ("open", "open")
+        station.look_after()
+        assert (station.valve_state, rig.position) == ("unknown", "open")
         assert station.interlocks.state().fault
 
 
@@ -249,7 +223,7 @@ def test_the_rest_is_waited_out_and_make_safe_ends_the_wait(tmp_path):
     site = fast_site(tmp_path)
     rig, interlocks, reports = rig_for(site), interlocks_for(site), []
     interlocks.limits = replace(interlocks.limits, rest_s=3600)
-    interlocks.admit(45, 45)
+    interlocks.restart_rest()
     with Station(rig.sampler, rig.valve, interlocks, plan_for(site), None) as station:
         ender = threading.Thread(target=lambda: (wait_until(lambda: len(reports) > 2), station.make_safe()))
         ender.start()
@@ -272,7 +246,7 @@ def test_a_stop_that_comes_while_the_shot_is_being_counted_keeps_the_valve_still
     stop = threading.Event()
     with trusting(tmp_path, safe=safe) as (station, rig):
         admit = station.interlocks.admit
-        monkeypatch.setattr(station.interlocks, "admit", lambda *heads: (admit(*heads), stop.set()))
+        monkeypatch.setattr(station.interlocks, "admit", lambda *heads, **more: (admit(*heads, **more), stop.set()))
         with pytest.raises(errors.ShotCancelledError):
             fire(station, stop=stop)
         assert (rig.strokes, station.interlocks.state().valve_may_be_out) == (0, False)

@@ -1,11 +1,12 @@
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from daq.errors import SensorFailedError, SensorSaturatedError, ShotSpoiledError
-from daq.samplers.scaled import RateCheck
+from daq.samplers.scaled import RateCheck, ScaledSampler
 from edge.config.hardware import TransducerTable
 from edge.hardware.devices import transducer_for
 
@@ -52,6 +53,23 @@ def test_ne_43(shunt, milliamps, words):
 def test_a_converter_that_clips_first_is_saturation_too():
     with pytest.raises(SensorSaturatedError, match="clipped"):
         transducer(span_v=(0, 10)).head(np.array([4.0, 5.0]), (0.0, 5.0))
+
+
+@pytest.mark.parametrize("at", range(7))
+@pytest.mark.parametrize("milliamps", [0.0, 20.75, 24.0])
+def test_one_wild_sample_is_passed_over_but_two_are_not(at, milliamps):
+    def heads(width):
+        signal = np.full(12, 0.012)
+        signal[at : at + width] = milliamps / 1000
+        blocks = iter(signal.reshape(4, 1, 3))
+        converter = SimpleNamespace(start=lambda: 1000.0, read=lambda: next(blocks), rails=[NO_RAILS])
+        sampler = ScaledSampler(converter, [transducer(span_ma=(4, 20))])
+        sampler.start()
+        return np.hstack([sampler.read() for _ in range(4)])[0]
+
+    assert heads(1) == pytest.approx(np.full(12, FIVE_BAR), abs=1e-3)
+    with pytest.raises(SensorFailedError):
+        heads(2)
 
 
 def stream_for(seconds, true_rate, stalls=()):

@@ -12,10 +12,10 @@ from daq.errors import DeviceSettingsError, DeviceUnavailableError
 from daq.serial_port import SerialPort
 from daq.valves.gpio import GpioValve
 from daq.valves.modbus import ModbusValve
-from daq.valves.modbus_link import RtuLink, TcpLink, crc16
+from daq.valves.modbus_link import RtuLink, RtuOverTcpLink, TcpLink, crc16
 from daq.valves.ni import NiValve
-from simulators.emulators.modbus import RelayBoard, RtuRelay
-from simulators.emulators.ni_device import LINE, NiDevice
+from simulators.emulators.modbus import RelayBoard, RtuRelay, TcpRelay
+from simulators.emulators.ni_device import CHASSIS_LINE, LINE, NiDevice
 from simulators.emulators.ni_server import NiServer
 from simulators.emulators.wiring import Coil, Wiring
 from tests.hardware.support import wait_until
@@ -65,6 +65,35 @@ def test_a_timer_that_cannot_be_set_moves_nothing(tmp_path, coil, has_timer, sec
     assert coil.pulses == 0
 
 
+@pytest.mark.parametrize("link", ["serial", "network"])
+@pytest.mark.parametrize(
+    ("echoes", "reads"),
+    [
+        (False, {"read_widths": (8,), "ignores_bad_reads": True}),
+        (False, {"read_widths": (1,)}),
+        (True, {"read_widths": (8,)}),
+    ],
+    ids=["all eight coils", "one coil", "echo"],
+)
+def test_boards_and_adapters_with_habits_need_no_setting(tmp_path, coil, link, echoes, reads):
+    board = RelayBoard(coil, **reads)
+    serial = link == "serial"
+    with (
+        RtuRelay(tmp_path / "relay", board, echoes=echoes) if serial else TcpRelay(board, rtu=True, echoes=echoes) as to
+    ):
+        wire = RtuLink(SerialPort(str(to.path), 9600)) if serial else RtuOverTcpLink("127.0.0.1", to.port)
+        valve = ModbusValve(wire, 1, 0, timer=True)
+        valve.make_safe()
+        valve.energise(60)
+        assert coil.energised
+        valve.make_safe()
+        assert not coil.energised
+        if echoes:  # the echo of an order is no answer to it
+            board.faults.add("deaf")
+            with pytest.raises(DeviceUnavailableError, match="no reply"):
+                valve.energise(60)
+
+
 def test_the_checksum_agrees_with_pymodbus():
     for data in (b"", b"\1", bytes(range(256))):
         assert crc16(data) == FramerRTU.compute_CRC(data).to_bytes(2, "big")
@@ -86,14 +115,22 @@ async def test_it_switches_a_coil_of_pymodbuss_server():
         await server.shutdown()
 
 
-@pytest.mark.parametrize("active_low", [False, True])
-def test_the_ni_watchdog_returns_the_valve_and_its_expiry_is_cleared(coil, active_low):
-    device = NiDevice(Wiring(None, []), coil, active_low=active_low)
-    with NiServer(device) as server, closing(NiValve(LINE, server.address, active_low=active_low)) as valve:
-        valve.energise(2.0)
+@pytest.mark.parametrize(("active_low", "line"), [(False, LINE), (True, CHASSIS_LINE)])
+def test_the_ni_watchdog_returns_the_valve_and_its_expiry_is_cleared(coil, active_low, line):
+    device = NiDevice(Wiring(None, []), coil, active_low=active_low, chassis=line == CHASSIS_LINE)
+    with NiServer(device) as server, closing(NiValve(line, server.address, active_low=active_low)) as valve:
+        valve.energise(1.0)
         wait_until(lambda: device.expired and not coil.energised)
         valve.make_safe()
         assert (device.expired, device.tasks, coil.pulses) == (False, {}, 1)
+
+
+def test_a_long_shot_asks_for_no_more_than_the_watchdog_allows(coil):
+    device = NiDevice(Wiring(None, []), coil)
+    with NiServer(device) as server, closing(NiValve(LINE, server.address)) as valve:
+        valve.energise(128)
+        assert coil.energised
+        valve.make_safe()
 
 
 def test_an_ni_device_without_a_watchdog_works_and_says_so(coil, caplog):

@@ -24,7 +24,14 @@ def read_sensors(site: Site, plan: ShotPlan) -> Reading | None:
         show(
             f"Sensor {sensor}", f"{head:.2f} m{source}, noise {noise:.3f} m RMS; the site file expects {expected:.2f} m"
         )
+    held = {sensor: rate for sensor, rate in zip(plan.sensors, reading.fresh_rates, strict=True) if rate}
+    for sensor, rate in held.items():
+        show(
+            f"Sensor {sensor}",
+            f"FAILED: its values are held, and change only about {rate:.0f} times a second of {reading.rate:.0f}. "
+            "The transducer or the converter is too slow, or is set to filter",
+        )
     swing = reading.level.swing.max()
     verdict = "yes" if swing <= plan.calm else "NO, a shot would wait"
     show("Calm", f"{verdict}: the pressure swings by {swing:.3f} m RMS, and {plan.calm:.2g} m is allowed")
-    return reading
+    return None if held else reading

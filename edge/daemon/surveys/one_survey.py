@@ -60,10 +60,13 @@ class Survey:
         return await self._store(self._with_troubles())
 
     async def _record(self) -> None:
-        """A spoiled shot counts as one of the repeats: the pipe never gets more closures than the site allows."""
-        rules, failures = self.live.site.survey, 0
+        """A spoiled shot counts as one of the repeats, and so does a closure made to prove the valve's return."""
+        rules, station, failures, number = self.live.site.survey, self.devices.station, 0, 0
+        strokes, interruptions = station.strokes, station.interruptions
         try:
-            for number in range(1, rules.most_shots + 1):
+            while (number := max(number, station.strokes - strokes) + 1) <= rules.most_shots:
+                if station.interruptions != interruptions:
+                    raise ShotCancelledError("the survey was ended by safe-valve")
                 failures = 0 if await self._shoot(number) else failures + 1
                 if failures == FAILURES_IN_A_ROW:
                     break
@@ -76,6 +79,7 @@ class Survey:
                 raise
             log.warning("The survey ends early: %s", error)
             self.attempt = self.attempt.model_copy(update={"ended_early": str(error)})
+            self.live.interlocks = await self.devices.interlock_state()
             # The latched fault and the store's have their own places in the health.
             if not isinstance(error, ShotRefusedError | ShotCancelledError | FaultLatchedError | StoreError):
                 self._device_fault = str(error)
@@ -96,6 +100,9 @@ class Survey:
             if isinstance(error, DeviceUnavailableError):
                 await asyncio.sleep(REPLUG_PAUSE_S)
             return False
+        finally:  # the status must not go on showing the valve as it was in mid-shot
+            self.live.valve = self.devices.station.valve_state
+            self.live.announce()
         self.live.counters["shots"] += 1
         self.live.refusal = self._device_fault = None
         self.shots.append(shot)

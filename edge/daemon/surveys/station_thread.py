@@ -17,7 +17,7 @@ from pipeline.shot import Shot
 log = logging.getLogger(__name__)
 
 REPORT_EVERY_S = 0.1
-PATIENCE_S = 15.0
+PATIENCE_S = 30.0  # a cancelled shot still watches the valve return
 
 
 class StationThread:
@@ -58,7 +58,7 @@ class StationThread:
         return await self._worker.call(lambda: self.station.fire(self._halted, relay))
 
     def halt(self) -> None:
-        """Ends the shot under way, which makes the valve safe, and forbids any other."""
+        """Ends the shot under way, which returns the valve, and forbids any other."""
         self._halted.set()
 
     async def secure(self) -> bool:

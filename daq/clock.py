@@ -1,0 +1,26 @@
+"""Whether the time of day can be believed. Without a battery, a box boots with the last time that it saved."""
+
+import ctypes
+from contextlib import suppress
+from pathlib import Path
+
+TIME_ERROR = 5
+TIMEX_BYTES = 512  # more than any platform's struct; all zeros only asks, and sets nothing
+SET_SINCE_BOOT = Path("/run/systemd/timesync/synchronized")
+
+
+class ClockCheck:
+    """The kernel disowns its clock some nine hours after the last time server was heard. It is good for far longer."""
+
+    def __init__(self) -> None:
+        self._was_set = False
+
+    def __call__(self) -> bool:
+        self._was_set = self._was_set or kernel_is_synchronised() or SET_SINCE_BOOT.exists()
+        return self._was_set
+
+
+def kernel_is_synchronised() -> bool:
+    with suppress(AttributeError, OSError):
+        return bool(0 <= ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(TIMEX_BYTES)) < TIME_ERROR)
+    return False

@@ -1,0 +1,1 @@
+"""Reads the valve's movements from the pressure, with no model of the pipe."""

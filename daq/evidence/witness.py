@@ -1,0 +1,142 @@
+"""Tells from the pressure whether the valve came back: its return must undo the wave that its departure made."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from daq.evidence.departure import Departure, Order, find_departure
+from daq.evidence.outlook import CLEAR, Outlook, Passage
+from daq.evidence.stroke import Stroke, find_stroke, medians
+from daq.evidence.trace import Trace
+from daq.plan import ShotPlan
+from pipeline.arrays import Floats
+
+# Shares of the valve's travel. A discharge left running matters sooner than an end valve not quite open.
+ENOUGH = {"shut": 0.85, "open": 0.8}
+ENOUGH_OF_NOMINAL = 0.8
+TOO_LITTLE, TOO_MUCH = 0.6, 1.5
+FAINTEST = 0.2
+USABLE = 0.2  # a forecast that could fake more than this shows nothing
+REPEATABLE = 0.85
+SLOW_OPENING = 0.8  # of the closure's front: such an opening is no measure for it
+PATIENT = 4  # times the usual window, for a valve that moves more slowly one way than the other
+REST_S = 0.3
+
+
+class Finding(Enum):
+    BACK = auto()
+    NOT_BACK = auto()
+    UNSEEN = auto()
+
+
+@dataclass(frozen=True)
+class Habit:
+    """What earlier cycles have shown of this valve."""
+
+    departure: Departure | None = None  # stands in for one that was not recorded; failing that, the site file does
+    slow_return: float = 1.0  # the share that an end valve shows when it reopens fully, but too slowly to show it all
+
+
+class Witness:
+    """One cycle's evidence. `least` is each sensor's smallest change that counts as a movement."""
+
+    def __init__(self, plan: ShotPlan, out: Order, least: Floats, habit: Habit) -> None:
+        self.back: Order | None = None
+        self.arrival: Stroke | None = None
+        self.share: float | None = None  # of the departure, that the return undid within the usual window
+        self._plan, self._out, self._least, self._habit = plan, out, least, habit
+        self._rest = out.trace.head[:, max(0, out.at - out.trace.points(REST_S)) : out.at].mean(axis=1)
+        self._found: tuple[int, Departure | None] = 0, None
+
+    def departure(self) -> Departure | None:
+        out = self._out
+        end = min(out.trace.count, out.at + out.within + (PATIENT + 1) * out.trace.points(self._plan.window_s))
+        if self.back and self.back.trace is out.trace:
+            end = min(end, self.back.at)
+        if self._found[0] != end:
+            self._found = end, find_departure(self._plan, out, end, self._rest, self._least)
+        return self._found[1]
+
+    def stayed_at_rest(self) -> bool:
+        out = self._out
+        heads = [medians(head, out.trace.points(self._plan.spike_s)) for head in out.trace.head[:, out.at :]]
+        return bool((np.abs(heads - self._rest[:, None]) <= self._least[:, None]).all())
+
+    def left_from_rest(self) -> bool:
+        """Whether this departure was as large as the earlier one, so that the valve had been back in between."""
+        plan, now, earlier = self._plan, self.departure(), self._habit.departure
+        if now is None:
+            return False
+        if earlier is None or (earlier.sensor, earlier.step_s) != (now.sensor, now.step_s):
+            return now.stroke.closing_front >= ENOUGH_OF_NOMINAL * plan.rise
+        window = min(self._out.trace.points(plan.window_s), now.stroke.length, earlier.stroke.length)
+        return now.stroke.share_of(earlier.stroke, window) >= ENOUGH[plan.safe_position]
+
+    def front(self) -> float | None:
+        """The height of a closure's front, from whichever movements were seen."""
+        departure = self.departure()
+        seen = (departure.stroke if departure else None, self.arrival)
+        return max((stroke.closing_front for stroke in seen if stroke), default=None)
+
+    def would_see_return(self, trace: Trace) -> bool:
+        """Whether a return ordered now would stand out from the ringing."""
+        reference, window = self._reference(trace), trace.points(self._plan.window_s)
+        if reference and reference.stroke.length < window:
+            if trace is self._out.trace:
+                return False
+            window = reference.stroke.length
+        delay = reference.stroke.middle if reference else trace.points(self._plan.response_s)
+        return self._outlook(trace, trace.count, reference).doubt(delay, window)[0] <= CLEAR
+
+    def finding(self, *, patient: bool = False) -> Finding:
+        """From all that has been read since the order to return."""
+        back, plan, shuts = self.back, self._plan, self._plan.safe_position == "shut"
+        if back is None or back.trace.count <= back.at:
+            return Finding.UNSEEN
+        trace, reference = back.trace, self._reference(back.trace)
+        outlook, window = self._outlook(trace, back.at, reference), trace.points(plan.window_s) * PATIENT**patient
+        front, delay, spike = plan.rise, back.within, trace.points(plan.spike_s)
+        if reference:
+            window = min(window, reference.stroke.length)
+            front, delay, spike = reference.stroke.front, reference.stroke.middle, reference.spike
+        doubt, rings = outlook.doubt(delay, window)
+        if doubt > USABLE:
+            return Finding.UNSEEN
+        head = trace.head[outlook.sensor, back.at : back.at + back.within + window]
+        still = outlook.ahead(len(head), rings=rings)
+        rise = trace.points(plan.closure_s) + spike // 2 + (window // 2 if patient and not shuts else 0)
+        least = FAINTEST * front
+        stroke = find_stroke(head, still, shuts=shuts, within=back.within, rise=rise, spike=spike, least=least)
+        if stroke is None:
+            return Finding.NOT_BACK if len(head) > back.within else Finding.UNSEEN
+        if stroke.middle > delay:
+            doubt = outlook.doubt(stroke.middle, window, (rings,))[0]
+        if doubt > USABLE or stroke.length < window:
+            return Finding.UNSEEN
+        self.arrival, enough = stroke, ENOUGH[plan.safe_position]
+        if reference is None or (shuts and reference.stroke.closing_front < SLOW_OPENING * stroke.front):
+            share, enough = stroke.closing_front / plan.rise, ENOUGH_OF_NOMINAL
+        else:
+            share = stroke.share_of(reference.stroke, window)
+            if not patient and share > 2 * doubt:
+                self.share, enough = share, min(enough, REPEATABLE * self._habit.slow_return)
+        # `doubt` is the worst of many moments, which overstates a level pressure's wandering.
+        margin = max(0.0, doubt - CLEAR) if np.ptp(still) < least else doubt
+        if enough + margin <= share <= TOO_MUCH:
+            return Finding.BACK
+        return Finding.NOT_BACK if shuts and share + 2 * doubt < TOO_LITTLE else Finding.UNSEEN
+
+    def _reference(self, trace: Trace) -> Departure | None:
+        for departure in (self.departure(), self._habit.departure):
+            if departure and departure.step_s == trace.step_s and departure.is_whole(self._plan):
+                return departure
+        return None
+
+    def _outlook(self, trace: Trace, now: int, reference: Departure | None) -> Outlook:
+        plan, out, departure, passage = self._plan, self._out, self.departure(), None
+        if trace is out.trace:
+            middle = out.at + (departure.stroke.middle if departure else out.within)
+            passage = Passage(out.at, middle, middle + trace.points(plan.closure_s + plan.spike_s / 2))
+        sensor, measure = (reference.sensor, reference.stroke) if reference else (plan.nearest_sensor, None)
+        return Outlook(plan, trace, sensor, now, passage, measure)

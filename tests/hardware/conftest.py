@@ -1,0 +1,11 @@
+import time
+from types import SimpleNamespace
+
+import pytest
+
+
+@pytest.fixture
+def no_waiting(monkeypatch):
+    """For the rig with its clock racing: no pause between tries of a dead converter, and no wait for the disk."""
+    monkeypatch.setattr("daq.watch.time", SimpleNamespace(monotonic=time.monotonic, sleep=lambda _: None))
+    monkeypatch.setattr("os.fsync", lambda _: None)
