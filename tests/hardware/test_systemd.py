@@ -1,5 +1,6 @@
 import logging
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -36,6 +37,11 @@ def test_the_unit_verifies(tmp_path, drop_in):
 @needs_systemd
 def test_the_unit_is_exposed_by_no_more_than_3():
     assert analyze("security", "--offline=true", "--threshold=30", FOLDER / "pipesonar.service")[0] == 0
+
+
+def test_the_unit_and_the_rule_suit_a_raspberry_pi():
+    assert "DeviceAllow=char-ttySC rw" in (FOLDER / "pipesonar.service").read_text().splitlines()
+    assert set(re.findall(r"(?:GROUP|MODE)(:?=)", (FOLDER / "70-pipesonar.rules").read_text())) == {":="}
 
 
 @pytest.mark.parametrize("abstract", [False, True])
