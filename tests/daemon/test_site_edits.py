@@ -48,6 +48,7 @@ TWO = (("main", "tank", "j", 200), ("b", "j", "end", 100))
         ([MAIN], [("main", "end", "tank", 300)], ("main", 180)),
         ([MAIN], [("main", "tank", "j", 100), ("b", "j", "end", 200)], ("b", 20)),
         ([MAIN], [("a", "tank", "j", 100), ("spur", "j", "k", 50), ("main", "j", "end", 200)], ("main", 20)),
+        (TWO, [("main", "tank", "j", 100), ("b", "j", "end", 200)], ("b", 20)),  # the joint was misplaced
         (TWO, [("whole", "end", "tank", 300)], ("whole", 180)),
         (TWO, [("b", "tank", "j", 200), ("main", "j", "end", 100)], ("b", 120)),
         (TWO, [("p1", "tank", "n1", 200), ("p2", "n1", "end", 100)], ("p1", 120)),

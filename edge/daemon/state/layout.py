@@ -38,6 +38,20 @@ class Layout(Document):
             supplies=tuple(system.reservoirs),
         )
 
+    def around(self, place: Place, distance_m: float) -> Iterator[tuple[str, tuple[float, float]]]:
+        """What lies within this distance: on the place's own pipe, and then on those that it meets."""
+
+        def within(pipe: LaidPipe, low_m: float, high_m: float) -> tuple[str, tuple[float, float]]:
+            return pipe.id, (round(max(0.0, low_m), 3), round(min(pipe.length_m, high_m), 3))
+
+        own, pipes_at = next(pipe for pipe in self.pipes if pipe.id == place.pipe), _pipes_at(self)
+        yield within(own, place.position_m - distance_m, place.position_m + distance_m)
+        for node, way_m in ((own.start, place.position_m), (own.end, own.length_m - place.position_m)):
+            for pipe, _ in pipes_at[node]:
+                if pipe is not own and (left_m := distance_m - way_m) > 0:
+                    at_m = 0.0 if pipe.start == node else pipe.length_m
+                    yield within(pipe, at_m - left_m, at_m + left_m)
+
 
 @dataclass(frozen=True)
 class _Run:

@@ -13,9 +13,10 @@ from pipeline.result import Alternative, Place
 
 log = logging.getLogger(__name__)
 
-Located = TypeVar("Located", bound=KnownLeak | Alternative)
+Leak = TypeVar("Leak", bound=KnownLeak)
 
 SAME_PLACE_M = 0.5
+MOST_ALTERNATIVES = 20
 RESTORED = "the store was restored from a backup, and no survey has assessed the pipe since"
 
 
@@ -59,20 +60,26 @@ def _with_its_baseline(store: Store, leak: TrackedLeak) -> TrackedLeak:
     return leak.model_copy(update={"seen_against": (baseline,)}) if baseline else leak
 
 
-def _carried(place: Located, edit: Edit, new: Layout) -> Located:
-    """Its interval grows by what the edit leaves open, until a survey finds it again."""
-    change: dict[str, object] = {}
-    if isinstance(place, KnownLeak):
-        change["alternatives"] = tuple(_carried(other, edit, new) for other in place.alternatives)
-    if moved := edit.moved(place):
-        low, high = place.position_ci95_m or (place.position_m, place.position_m)
-        half_m = max(high - place.position_m, place.position_m - low) + edit.slack_m
-        length_m = next(pipe.length_m for pipe in new.pipes if pipe.id == moved.pipe)
-        interval = round(max(0.0, moved.position_m - half_m), 3), round(min(length_m, moved.position_m + half_m), 3)
-        if edit.slack_m or abs(moved.position_m - place.position_m) > 0.001:
-            change |= {"position_m": moved.position_m, "position_ci95_m": interval}
-        change["pipe"] = moved.pipe
-    return place.model_copy(update=change)  # type: ignore[return-value]
+def _carried(leak: Leak, edit: Edit, new: Layout) -> Leak:
+    """Its interval grows by what the edit leaves open, even into the next pipes, until a survey finds it again."""
+    own = Alternative(pipe=leak.pipe, position_m=leak.position_m, position_ci95_m=leak.position_ci95_m)
+    main, *others = (place for old in (own, *leak.alternatives) for place in _places_now(old, edit, new))
+    change = main.model_dump(include={"pipe", "position_m", "position_ci95_m"})
+    return leak.model_copy(update=change | {"alternatives": tuple(dict.fromkeys(others))[:MOST_ALTERNATIVES]})
+
+
+def _places_now(place: Alternative, edit: Edit, new: Layout) -> Iterator[Alternative]:
+    moved = edit.moved(place)
+    if moved is None or (not edit.slack_m and abs(moved.position_m - place.position_m) < 0.001):
+        yield place.model_copy(update={"pipe": (moved or place).pipe})
+        return
+    low, high = place.position_ci95_m or (place.position_m, place.position_m)
+    stretches = new.around(moved, max(high - place.position_m, place.position_m - low) + edit.slack_m)
+    for index, (pipe, interval) in enumerate(stretches):
+        if index:
+            yield Alternative(pipe=pipe, position_m=round(sum(interval) / 2, 3), position_ci95_m=interval)
+        else:
+            yield place.model_copy(update={"pipe": pipe, "position_m": moved.position_m, "position_ci95_m": interval})
 
 
 def _carry_sensors(store: Store, old: Layout, new: Layout, edit: Edit) -> Iterator[str]:
