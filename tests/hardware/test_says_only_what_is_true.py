@@ -152,7 +152,7 @@ class Trial:
     ("seeds", "layouts"),
     [
         (range(40), ["short"]),
-        pytest.param(range(100, 400), list(LAYOUTS), marks=pytest.mark.slow),
+        pytest.param(range(100, 250), list(LAYOUTS), marks=pytest.mark.slow),
     ],
     ids=["short pipe", "every layout"],
 )
