@@ -42,7 +42,14 @@ def find_departure(plan: ShotPlan, order: Order, end: int, rest: Floats, least: 
         for spike in (usual, 1) if plan.front_may_be_brief else (usual,):
             rise = trace.points(plan.closure_s) + spike // 2
             stroke = find_stroke(
-                head, still, shuts=shuts, within=order.within, rise=rise, spike=spike, least=least[sensor]
+                head,
+                still,
+                shuts=shuts,
+                rest=rest[sensor],
+                within=order.within,
+                rise=rise,
+                spike=spike,
+                least=least[sensor],
             )
             if stroke and stroke.length > usual // 2:
                 height = stroke.front if spike == usual else stroke.front / TALLEST_SPIKE

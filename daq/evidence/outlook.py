@@ -62,7 +62,7 @@ class Outlook:
         """How an earlier forecast differs from what came, and then from the newest. None if it is too soon to try."""
         plan, trace, now = self.plan, self.trace, self.now
         since, spike = self.passage.end if self.passage else 0, trace.points(plan.spike_s)
-        heard = since + trace.points((1 + SPEED_ERROR) * plan.round_trip_s)
+        heard = since + trace.points((1 + SPEED_ERROR) * plan.round_trip_s * (1 if self.passage else 2))
         earliest = heard if now >= heard + spike else since + spike // 2  # it must have had something to learn from
         first = max(now - (horizon if rings else 3 * horizon), earliest)
         if now - first < spike // 2 + 1 or self._new_echo_is_due(horizon):

@@ -12,6 +12,7 @@ TIME_CONSTANTS = 2.5  # in a window
 ONSET = 0.3  # of the highest wave
 LASTING = 0.5  # of the front
 LEAST_HEAD = 0.5
+LARGEST_SCALE = 2.0
 
 
 @dataclass(frozen=True)
@@ -22,22 +23,16 @@ class Stroke:
     `drive` is the square root of the head that pushes water through the open valve.
     """
 
-    shuts: bool
     wave: Floats
     drive: Floats
     middle: int  # where the front is half way up
     front: float  # its height, without a standpipe's spike
+    closing_front: float  # the same movement's, were it a closure from the head at rest
 
     @property
     def length(self) -> int:
         """Samples from the middle of the front on."""
         return len(self.wave) - self.middle
-
-    @property
-    def closing_front(self) -> float:
-        """What a closure's would be. An opening's front is the smaller, as it lowers the head that drives the flow."""
-        before = float(self.drive[0]) ** 2
-        return self.front if self.shuts else self.front * math.sqrt(before / max(before - self.front, before / 4))
 
     def weights(self, window: int) -> Floats:
         """With which to measure this wave and any other, from a quarter of a window before the middle of the front.
@@ -69,7 +64,7 @@ class Stroke:
 
 
 def find_stroke(
-    head: Floats, still: Floats, *, shuts: bool, within: int, rise: int, spike: int, least: float
+    head: Floats, still: Floats, *, shuts: bool, rest: float, within: int, rise: int, spike: int, least: float
 ) -> Stroke | None:
     """The first front of over `least` that comes `within` so many samples, takes `rise`, and outlasts a `spike`."""
     wave = (head - still) * (1 if shuts else -1)
@@ -79,9 +74,11 @@ def find_stroke(
     onset = int(np.argmax(lasting > max(least, ONSET * highest)))
     if onset + rise >= len(lasting):
         return None
-    front = float(lasting[onset : onset + rise + 1].max())
-    drive = np.sqrt(np.maximum(still if shuts else head, LEAST_HEAD))
-    return Stroke(shuts, wave, drive, int(np.argmax(lasting > front / 2)), front)
+    peak = onset + int(lasting[onset : onset + rise + 1].argmax())
+    front, drive = float(lasting[peak]), np.sqrt(np.maximum(still if shuts else head, LEAST_HEAD))
+    scale = math.sqrt(max(rest, LEAST_HEAD)) / float(medians(drive, spike)[peak])
+    scale = min(scale, 1.0 if shuts else LARGEST_SCALE)
+    return Stroke(wave, drive, int(np.argmax(lasting > front / 2)), front, front * scale)
 
 
 def medians(values: Floats, width: int) -> Floats:

@@ -101,16 +101,15 @@ class Witness:
             window = min(window, reference.stroke.length)
             front, delay, spike = reference.stroke.front, reference.stroke.middle, reference.spike
         doubt, rings = outlook.doubt(delay, window)
-        if doubt > USABLE:
-            return Finding.UNSEEN
         head = trace.head[outlook.sensor, back.at : back.at + back.within + window]
-        still = outlook.ahead(len(head), rings=rings)
+        still, rest, least = outlook.ahead(len(head), rings=rings), self._rest[outlook.sensor], FAINTEST * front
         rise = trace.points(plan.closure_s) + spike // 2 + (window // 2 if patient and not shuts else 0)
-        least = FAINTEST * front
-        stroke = find_stroke(head, still, shuts=shuts, within=back.within, rise=rise, spike=spike, least=least)
+        stroke = find_stroke(
+            head, still, shuts=shuts, rest=rest, within=back.within, rise=rise, spike=spike, least=least
+        )
         if stroke is None:
-            return Finding.NOT_BACK if len(head) > back.within else Finding.UNSEEN
-        if stroke.middle > delay:
+            return Finding.NOT_BACK if len(head) > back.within and doubt <= USABLE else Finding.UNSEEN
+        if stroke.middle > delay or reference is None:
             doubt = outlook.doubt(stroke.middle, window, (rings,))[0]
         if doubt > USABLE or stroke.length < window:
             return Finding.UNSEEN

@@ -81,14 +81,14 @@ def test_every_fault_at_every_step_ends_safe_or_latched_and_then_recovers(tmp_pa
                 error = fire_with_fault(station, b, step, fault)
                 latched = station.interlocks.state().fault
                 if latched:
-                    assert step in MOVED, (step, latched)
+                    assert step in MOVED or name.startswith("relay"), (step, latched)  # its order may have been obeyed
                     assert isinstance(error, errors.FaultLatchedError)
                     assert station.valve_state == "unknown"
                     assert "could not be made safe" in latched or not b.coil.energised
                 else:
                     assert not b.coil.energised, step
-                    # After the record, a fault does no harm to the shot, or else one more shot makes up for it.
-                    assert isinstance(error, expected) or (step == "reopening" and not error), (step, error)
+                    # A shot whose return was missed is followed by another, which may be sound.
+                    assert isinstance(error, expected) or (step in MOVED and not error), (step, error)
                 if step == "recording":
                     assert bool(latched) == lasts, latched
                     assert b.coil.pulses > pulses
@@ -102,7 +102,8 @@ def test_every_fault_at_every_step_ends_safe_or_latched_and_then_recovers(tmp_pa
             assert b.coil.pulses <= station.interlocks.state().shots_today
             assert not (b.device and b.device.tasks)
 
-    together(subtests, check, list(FAULTS))
+    for batch in range(3):  # all at once, they would starve each other of the interpreter, and lag by seconds
+        together(subtests, check, list(FAULTS)[batch::3])
 
 
 def test_what_the_loop_and_the_switch_show_through_the_real_drivers(tmp_path, subtests):

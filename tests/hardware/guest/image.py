@@ -7,7 +7,7 @@ import tomllib
 from pathlib import Path
 
 CHECKOUT = Path(__file__).parents[3]
-PACKAGES = "systemd,systemd-sysv,udev,kmod,dbus,sudo,python3-venv,busybox-static,linux-image-arm64"
+PACKAGES = "systemd,systemd-sysv,udev,kmod,dbus,sudo,libstdc++6,python3-venv,busybox-static,linux-image-arm64"
 BROKER = "mosquitto,mosquitto-clients"
 PLATFORMS = ("manylinux2014", "manylinux_2_27", "manylinux_2_28", "manylinux_2_34")
 BOOT_MODULES = ("virtio_mmio", "virtio_blk", "virtio_console", "crc32c_generic", "ext4")
@@ -66,6 +66,7 @@ def _fetch_wheels(folder):
 
 def _configure(root):
     files = dict(FILES)
+    (root / "usr/local/bin").mkdir(parents=True, exist_ok=True)
     for name in ("passwd", "group"):
         files[f"etc/{name}"] = (root / f"usr/share/base-passwd/{name}.master").read_text()
     for name, command in UNITS.items():
