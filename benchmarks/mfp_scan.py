@@ -11,8 +11,8 @@ import numpy as np
 
 from benchmarks.papers.textbook_pipe import LENGTH, textbook_pipe, transfer
 from pipeline.arrays import Complexes, Floats
-from pipeline.methods.parts.peaks import cell_middles
-from pipeline.methods.parts.transfer_matrix import UniformPipe, one_sensor_scan
+from pipeline.methods.spectral.peaks import cell_middles
+from pipeline.methods.spectral.transfer_matrix import UniformPipe, one_sensor_scan
 
 TARGET = 25.0
 SAME = 1e-6  # of the peak; rounding is worst beside the reservoir, where the replica vanishes

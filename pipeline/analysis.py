@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.calibration.fit import Fit
+from pipeline.fitting.fit import Fit
 from pipeline.conditioning.average import average_shots
 from pipeline.conditioning.checks import SHORTEST_RECORD
 from pipeline.detection.reopening import time_before_reopening
-from pipeline.detection.survey import CalibratedSurvey, calibrate, fit_baseline
+from pipeline.detection.explanation import Explanation, calibrate, fit_baseline
 from pipeline.evidence import Analysis
 from pipeline.model.steady import NoSteadyStateError
 from pipeline.model.system import PipeSystem
@@ -72,13 +72,13 @@ def baseline_objection(system: PipeSystem, shots: Sequence[Shot]) -> str | None:
     return None
 
 
-def _calibrated(system: PipeSystem, shots: Sequence[Shot], baseline: Fit | None) -> CalibratedSurvey:
+def _calibrated(system: PipeSystem, shots: Sequence[Shot], baseline: Fit | None) -> Explanation:
     """Of the whole record, or if that fails because the valve was reopened early, of the part before."""
 
-    def calibrated(span: float) -> CalibratedSurvey:
+    def calibrated(span: float) -> Explanation:
         return calibrate(average_shots(system, shots, span), baseline)
 
-    def before_reopening() -> CalibratedSurvey | None:
+    def before_reopening() -> Explanation | None:
         with suppress(UntrustedError, *NO_SOLUTION):
             early = calibrated(SHORTEST_RECORD * round_trip(system) + system.valve.closure_time)
             if describes(early) and (span := time_before_reopening(early)):

@@ -23,7 +23,7 @@ class Forecast:
 
 def forecast(system: PipeSystem, *, sample_rate: float, noise: float, repeats: int) -> Forecast:
     """For a pipe just as the site file says, a straight closing curve, white `noise` in metres and a modest drift."""
-    from pipeline.calibration.imagined import imagined_fit
+    from pipeline.fitting.imagined import imagined_fit
     from pipeline.detection.scan import Scan
     from pipeline.verdict.coverage import coverage
 

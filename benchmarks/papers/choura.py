@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 
 from benchmarks.papers.page import panels, saved, table
 from pipeline.conditioning.average import average_shots
-from pipeline.detection.survey import calibrate
-from pipeline.intact_pipe import fit_intact_pipe
-from pipeline.inverse.optimisers import OPTIMISERS
+from pipeline.detection.explanation import calibrate
+from pipeline.methods.inverse.creep_fit import fit_intact_pipe
+from pipeline.methods.inverse.optimisers import OPTIMISERS
 from pipeline.methods.ita import Inversion
 from pipeline.model.friction import reynolds_number
 from pipeline.model.materials import MATERIALS

@@ -9,8 +9,8 @@ from benchmarks.papers.page import panels, saved, table
 from benchmarks.papers.textbook_pipe import LENGTH, NEAR_RESERVOIR, SENSORS, textbook_pipe, transfer, white_noise
 from benchmarks.papers.whole_product import CONDITIONS, mark_leaks, survey_example
 from pipeline.arrays import Complexes, Floats
-from pipeline.methods.parts.peaks import peaks
-from pipeline.methods.parts.transfer_matrix import UniformPipe, one_sensor_scan, three_sensor_scan
+from pipeline.methods.spectral.peaks import peaks
+from pipeline.methods.spectral.transfer_matrix import UniformPipe, one_sensor_scan, three_sensor_scan
 
 ADMITTANCE, AREA_MM2 = 60e-6, 135.4
 ONE, TWO = (400.0,), (700.0, 1600.0)

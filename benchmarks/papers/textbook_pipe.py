@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pipeline.arrays import Complexes, Floats
-from pipeline.methods.parts.transfer_matrix import UniformPipe
+from pipeline.methods.spectral.transfer_matrix import UniformPipe
 from pipeline.model.system import GRAVITY
 
 LENGTH, DIAMETER, WAVE_SPEED, FRICTION_FACTOR, FLOW = 2000.0, 0.5, 1200.0, 0.02, 0.0153

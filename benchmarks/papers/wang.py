@@ -10,8 +10,8 @@ from benchmarks.papers.page import panels, saved, table
 from benchmarks.papers.wang_setup import POWERS, Example, side_lobe
 from benchmarks.papers.whole_product import mark_leaks, survey_example
 from pipeline.arrays import Floats
-from pipeline.methods.parts.correlation import Estimate, diagonal_loading, principal_component, sample_correlation
-from pipeline.methods.parts.peaks import peaks
+from pipeline.methods.spectral.correlation import Estimate, diagonal_loading, principal_component, sample_correlation
+from pipeline.methods.spectral.peaks import peaks
 
 LEAK, PAIR = 600.0, {400.0: 100.0, 460.0: 120.0}
 MANY, FEW, TRIALS = 620, 6, 100

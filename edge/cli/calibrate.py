@@ -18,12 +18,12 @@ from edge.errors import InputError
 from edge.files import load_recordings
 from edge.files.shots.screening import screen
 from edge.text import as_text, as_windows_1252, open_bytes
-from pipeline.inverse.optimisers import OPTIMISERS
+from pipeline.methods.inverse.optimisers import OPTIMISERS
 from pipeline.model.system import Pipe
 from pipeline.untrusted import UntrustedError
 
 if TYPE_CHECKING:
-    from pipeline.intact_pipe import IntactPipe
+    from pipeline.methods.inverse.creep_fit import IntactPipe
 
 LEAST_CREEP_RATIO = 5e-5
 POORLY_KNOWN = 0.1  # the standard deviation of unsteady_friction
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{arguments.out}: give --out a new file, in a folder that exists")
     screened = screen(site.system, load_recordings(arguments.recordings, site, read_options(arguments)), [])
 
-    from pipeline.intact_pipe import fit_intact_pipe  # slower to load than bad input is to refuse
+    from pipeline.methods.inverse.creep_fit import fit_intact_pipe  # slower to load than bad input is to refuse
 
     try:
         fitted = fit_intact_pipe(site.system, screened.shots, arguments.optimiser)

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass, replace
 
-from pipeline.calibration.fit import Fit
-from pipeline.calibration.hypothesis import Anomaly, Hypothesis
+from pipeline.fitting.fit import Fit
+from pipeline.fitting.hypothesis import Anomaly, Hypothesis
 from pipeline.detection.scan import Candidate, Scan
 from pipeline.detection.significance import believed
-from pipeline.model.layout import SAME_POINT
+from pipeline.model.segments import SAME_POINT
 
 BOUNCE = 3.0  # front durations by which the closing curve may be lengthened at a time
 SPREAD_IMITATION = 0.025  # fronts: model error alone blurs an echo this much

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.calibration.observation import observe
-from pipeline.calibration.prediction import Prediction
+from pipeline.fitting.observation import observe
+from pipeline.fitting.prediction import Prediction
 from pipeline.conditioning.front import smooth
-from pipeline.detection.survey import CalibratedSurvey
+from pipeline.detection.explanation import Explanation
 
 # Shares of the surge by which a shot departs from the prediction.
 REOPENED = 0.3
@@ -16,7 +16,7 @@ STILL_SHUT = 0.04
 AVERAGING = 0.2  # round trips; long enough that a front which is only a little late does not count
 
 
-def time_before_reopening(early: CalibratedSurvey) -> float | None:
+def time_before_reopening(early: Explanation) -> float | None:
     """Carries a fit of the first round trip forward, and returns how long after the front every shot follows it.
 
     None unless a shot then falls well below it, as it does when water flows again.

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from pipeline.calibration.fit import Fit
-from pipeline.calibration.hypothesis import Anomaly
+from pipeline.fitting.fit import Fit
+from pipeline.fitting.hypothesis import Anomaly
 from pipeline.detection.proposals import feature_candidates, placed
 from pipeline.detection.scan import Scan
 from pipeline.detection.significance import threshold

@@ -12,7 +12,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from pipeline.arrays import Complexes, Floats
-from pipeline.calibration.fit import Fit
+from pipeline.fitting.fit import Fit
 from pipeline.model.admittance import Line
 from pipeline.model.frequency import leak_admittance
 from pipeline.model.sweep import sweep

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from itertools import combinations
 
-from pipeline.calibration.fit import Fit
-from pipeline.calibration.hypothesis import Anomaly, Hypothesis
+from pipeline.fitting.fit import Fit
+from pipeline.fitting.hypothesis import Anomaly, Hypothesis
 from pipeline.detection.proposals import best_proposal
 from pipeline.detection.scan import Scan
 from pipeline.detection.significance import significance, threshold

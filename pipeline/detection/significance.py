@@ -2,8 +2,8 @@
 
 import math
 
-from pipeline.calibration.fit import Fit
-from pipeline.calibration.hypothesis import Anomaly
+from pipeline.fitting.fit import Fit
+from pipeline.fitting.hypothesis import Anomaly
 from pipeline.model.frequency import leak_admittance
 
 FALSE_ALARM_RATE = 1e-4  # per survey, were the errors Gaussian and their levels known

@@ -1,15 +1,15 @@
 """Bartlett's beamformer (Wang, eq. 24): a matched filter. It works from one shot, but has high side lobes."""
 
 from pipeline.arrays import Floats
-from pipeline.detection.survey import CalibratedSurvey
+from pipeline.detection.explanation import Explanation
 from pipeline.methods.interface import Finding
-from pipeline.methods.parts.beamforming import beamform
-from pipeline.methods.parts.correlation import Correlation, Estimate, Rows, sample_correlation
+from pipeline.methods.spectral.beamforming import beamform
+from pipeline.methods.spectral.correlation import Correlation, Estimate, Rows, sample_correlation
 
 
 def power(correlation: Correlation, replicas: Rows) -> Floats:
     return correlation.form(replicas, 1)
 
 
-def locate(survey: CalibratedSurvey, estimate: Estimate = sample_correlation) -> Finding:
+def locate(survey: Explanation, estimate: Estimate = sample_correlation) -> Finding:
     return beamform(survey, power, estimate, fewest_repeats=1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from pipeline.arrays import Floats
-from pipeline.detection.survey import CalibratedSurvey
+from pipeline.detection.explanation import Explanation
 from pipeline.model.system import Leak
 
 
@@ -29,4 +29,4 @@ class Finding:
     curves: tuple[Curve, ...]
 
 
-Method: TypeAlias = Callable[[CalibratedSurvey], Finding]
+Method: TypeAlias = Callable[[Explanation], Finding]

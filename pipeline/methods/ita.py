@@ -1,7 +1,7 @@
 """Inverse transient analysis (Choura), stage two: the leaks that bring the nonlinear solver closest to the recording.
 
 The misfit has a valley for every echo, so the search starts from matched-field processing. Stage one is
-`pipeline.intact_pipe`.
+`pipeline.methods.inverse.creep_fit`.
 """
 
 import math
@@ -11,14 +11,14 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.arrays import Floats
-from pipeline.calibration.friction_remainder import friction_remainder
-from pipeline.calibration.hypothesis import Anomaly
-from pipeline.calibration.prediction import Prediction
-from pipeline.detection.survey import CalibratedSurvey
-from pipeline.inverse.optimisers import Optimiser, UnsolvableError, minimise
-from pipeline.inverse.physical import closest_system
-from pipeline.inverse.replay import Misfit, Replay
-from pipeline.inverse.unknown_leaks import leak_unknowns, leaks_at
+from pipeline.fitting.friction_remainder import friction_remainder
+from pipeline.fitting.hypothesis import Anomaly
+from pipeline.fitting.prediction import Prediction
+from pipeline.detection.explanation import Explanation
+from pipeline.methods.inverse.optimisers import Optimiser, UnsolvableError, minimise
+from pipeline.methods.inverse.physical import closest_system
+from pipeline.methods.inverse.replay import Misfit, Replay
+from pipeline.methods.inverse.unknown_leaks import leak_unknowns, leaks_at
 from pipeline.methods import mfp
 from pipeline.methods.interface import Curve, Finding, NotApplicableError
 from pipeline.model.system import Leak
@@ -29,7 +29,7 @@ UNEXPLAINED = 0.05  # of the leaks' χ²
 PROBE = 1e-4  # of the pipe's area
 
 
-def locate(survey: CalibratedSurvey, optimiser: Optimiser = "levenberg-marquardt") -> Finding:
+def locate(survey: Explanation, optimiser: Optimiser = "levenberg-marquardt") -> Finding:
     start = mfp.locate(survey).leaks
     try:
         inversion = Inversion(survey, start)
@@ -44,7 +44,7 @@ def locate(survey: CalibratedSurvey, optimiser: Optimiser = "levenberg-marquardt
 class Inversion:
     """`rough` are the leaks as far as they are known; they only set the steady head."""
 
-    def __init__(self, survey: CalibratedSurvey, rough: Sequence[Leak]) -> None:
+    def __init__(self, survey: Explanation, rough: Sequence[Leak]) -> None:
         self._fit = fit = survey.fit
         known = [anomaly for anomaly in fit.setting.known if anomaly.kind == "leak"]
         self._known = tuple(anomaly.as_leak() for anomaly in known)
@@ -98,7 +98,7 @@ class Inversion:
         return np.asarray(self._target - self.replay.trace(self._system, (*self._known, *leaks)))
 
 
-def _carried(survey: CalibratedSurvey, known: Sequence[Anomaly]) -> Floats:
+def _carried(survey: Explanation, known: Sequence[Anomaly]) -> Floats:
     """The calibrated trace of the pipe without leaks, with the echoes of its features as the leaks leave them."""
     fit, hypothesis = survey.fit, survey.fit.hypothesis
     plain, bare = replace(fit.setting, known=tuple(known)), replace(hypothesis, anomalies=())

@@ -7,15 +7,15 @@ On a single pipe the paper's own score is kept too, as a second curve.
 
 import numpy as np
 
-from pipeline.detection.survey import CalibratedSurvey
+from pipeline.detection.explanation import Explanation
 from pipeline.methods.interface import Curve, Finding
-from pipeline.methods.parts.single_main import SingleMain, is_single_main
-from pipeline.methods.parts.transfer_matrix import one_sensor_scan
+from pipeline.methods.spectral.single_main import SingleMain, is_single_main
+from pipeline.methods.spectral.transfer_matrix import one_sensor_scan
 
 CLOSED_FORM = "mfp-closed-form"
 
 
-def locate(survey: CalibratedSurvey) -> Finding:
+def locate(survey: Explanation) -> Finding:
     curves = []
     for pipe in survey.averaged.system.pipes:
         profiles = [profile for profile in survey.scan.profiles("leak") if profile.line.segment.pipe.id == pipe.id]
@@ -27,7 +27,7 @@ def locate(survey: CalibratedSurvey) -> Finding:
     return Finding(tuple(leak.as_leak() for leak in survey.leaks.values()), tuple(curves))
 
 
-def _closed_form(survey: CalibratedSurvey) -> Curve:
+def _closed_form(survey: Explanation) -> Curve:
     """From the sensor nearest the valve, with each frequency weighted by the denominator that eq. 27 drops."""
     main = SingleMain(survey.intact)
     pipe, sensor = main.uniform, main.sensors[0]

@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.arrays import Floats
-from pipeline.calibration.hypothesis import Anomaly
-from pipeline.calibration.prediction import Prediction
-from pipeline.detection.survey import CalibratedSurvey
+from pipeline.fitting.hypothesis import Anomaly
+from pipeline.fitting.prediction import Prediction
+from pipeline.detection.explanation import Explanation
 from pipeline.methods.interface import Finding, NotApplicableError
-from pipeline.methods.parts.peaks import overlaid
-from pipeline.methods.parts.single_main import SingleMain, is_single_main
-from pipeline.methods.parts.snapshots import sought_in_turn, with_leak, without_leak
-from pipeline.methods.parts.transfer_matrix import Match, three_sensor_scan
+from pipeline.methods.spectral.peaks import overlaid
+from pipeline.methods.spectral.single_main import SingleMain, is_single_main
+from pipeline.methods.spectral.snapshots import sought_in_turn, with_leak, without_leak
+from pipeline.methods.spectral.transfer_matrix import Match, three_sensor_scan
 from pipeline.model.frequency import leak_admittance
 
 NEAR_RESERVOIR = 0.25  # of the length
@@ -24,7 +24,7 @@ FINE_POINTS = 400
 CORRECTIONS = 4
 
 
-def locate(survey: CalibratedSurvey) -> Finding:
+def locate(survey: Explanation) -> Finding:
     """The calibration says how many leaks there are. Each is sought along the pipe, with the others modelled."""
     system = survey.averaged.system
     if len(system.sensors) < 3 or not is_single_main(system):

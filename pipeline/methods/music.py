@@ -3,15 +3,15 @@
 import numpy as np
 
 from pipeline.arrays import Floats
-from pipeline.detection.survey import CalibratedSurvey
+from pipeline.detection.explanation import Explanation
 from pipeline.methods.interface import Finding
-from pipeline.methods.parts.beamforming import beamform
-from pipeline.methods.parts.correlation import ROUNDING, Correlation, Estimate, Rows, principal_component
+from pipeline.methods.spectral.beamforming import beamform
+from pipeline.methods.spectral.correlation import ROUNDING, Correlation, Estimate, Rows, principal_component
 
 
 def power(correlation: Correlation, replicas: Rows) -> Floats:
     return 1 / np.maximum(1 - correlation.shares(replicas)[:, 0], ROUNDING)
 
 
-def locate(survey: CalibratedSurvey, estimate: Estimate = principal_component) -> Finding:
+def locate(survey: Explanation, estimate: Estimate = principal_component) -> Finding:
     return beamform(survey, power, estimate, fewest_repeats=2)

@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline.arrays import Floats
-from pipeline.calibration.hypothesis import Anomaly
-from pipeline.calibration.prediction import Prediction
-from pipeline.calibration.whitening import Whitener
+from pipeline.fitting.hypothesis import Anomaly
+from pipeline.fitting.prediction import Prediction
+from pipeline.fitting.whitening import Whitener
 from pipeline.detection.search import MOST_LEAKS
 from pipeline.detection.significance import believed, threshold
-from pipeline.detection.survey import CalibratedSurvey
+from pipeline.detection.explanation import Explanation
 from pipeline.methods.interface import Curve, Finding, NotApplicableError
-from pipeline.methods.parts.first_echo import Stretch, stretches
+from pipeline.methods.spectral.first_echo import Stretch, stretches
 from pipeline.model.system import GRAVITY, Leak
 
 POINTS_PER_FRONT = 4
@@ -31,12 +31,12 @@ class Echo:
     coefficient: float
 
 
-def locate(survey: CalibratedSurvey) -> Finding:
+def locate(survey: Explanation) -> Finding:
     return FirstRoundTrip(survey).finding()
 
 
 class FirstRoundTrip:
-    def __init__(self, survey: CalibratedSurvey) -> None:
+    def __init__(self, survey: Explanation) -> None:
         self._fit, whole = survey.fit, survey.fit.setting.observation
         line_up = stretches(survey.intact)
         last = line_up[-1]

@@ -10,16 +10,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from pipeline.calibration.derivatives import jacobian
-from pipeline.calibration.fit import Fit
-from pipeline.calibration.hypothesis import Anomaly
+from pipeline.fitting.derivatives import jacobian
+from pipeline.fitting.fit import Fit
+from pipeline.fitting.hypothesis import Anomaly
 from pipeline.detection.scan import Scan
 from pipeline.detection.significance import significance, threshold
-from pipeline.detection.survey import CalibratedSurvey
-from pipeline.inverse.leak_signal import PipeEchoes
-from pipeline.inverse.optimisers import levenberg_marquardt
-from pipeline.inverse.path_search import dual_path, explained, single_path
-from pipeline.inverse.unknown_leaks import leak_unknowns, leaks_at
+from pipeline.detection.explanation import Explanation
+from pipeline.methods.inverse.leak_signal import PipeEchoes
+from pipeline.methods.inverse.optimisers import levenberg_marquardt
+from pipeline.methods.inverse.path_search import dual_path, explained, single_path
+from pipeline.methods.inverse.unknown_leaks import leak_unknowns, leaks_at
 from pipeline.methods.interface import Curve, Finding
 from pipeline.model.system import Leak
 
@@ -28,7 +28,7 @@ SPARE_ROUNDS = 3  # in a loop an early pick can be a mirror image, which shrinks
 STILL_THERE = 0.1  # of the weakest leak's score: an echo this strong is more than the fit's own error
 
 
-def locate(survey: CalibratedSurvey) -> Finding:
+def locate(survey: Explanation) -> Finding:
     intact, count = Fit(survey.intact, survey.fit.whitener), len(survey.leaks)
     leaks: tuple[Leak, ...] = ()
     for _ in range(count + SPARE_ROUNDS if count else 0):

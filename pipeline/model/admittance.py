@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pipeline.arrays import Complexes
-from pipeline.model.layout import Layout, Segment
+from pipeline.model.segments import Layout, Segment
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 from pipeline.arrays import Complexes
 from pipeline.model.admittance import Field, Line
 from pipeline.model.friction import head_gradient, unsteady_term
-from pipeline.model.layout import Segment, lay_out
+from pipeline.model.segments import Segment, lay_out
 from pipeline.model.steady import solve_steady
 from pipeline.model.system import GRAVITY, Leak, Pipe, PipeSystem
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pipeline.detection.significance import threshold
-from pipeline.detection.survey import CalibratedSurvey
+from pipeline.detection.explanation import Explanation
 from pipeline.methods import method_named
 from pipeline.methods.interface import Finding, NotApplicableError
 from pipeline.methods.reflection import FirstRoundTrip
@@ -24,7 +24,7 @@ class Opinion:
     note: str | None = None
 
 
-def consult(survey: CalibratedSurvey, method: MethodName) -> dict[MethodName, Opinion]:
+def consult(survey: Explanation, method: MethodName) -> dict[MethodName, Opinion]:
     """`auto` takes matched-field processing, checked by the reflection method where the layout allows."""
     names: tuple[MethodName, ...] = ("mfp", "reflection") if method == "auto" else (method,)
     opinions = {}
@@ -36,14 +36,14 @@ def consult(survey: CalibratedSurvey, method: MethodName) -> dict[MethodName, Op
     return opinions
 
 
-def counterpart(survey: CalibratedSurvey, place: Leak, leaks: tuple[Leak, ...]) -> Leak | None:
+def counterpart(survey: Explanation, place: Leak, leaks: tuple[Leak, ...]) -> Leak | None:
     """The nearest of `leaks` within one front of `place`."""
     reach = survey.fit.front_length(survey.averaged.system.pipe(place.pipe))
     near = (leak for leak in leaks if leak.pipe == place.pipe and abs(leak.position - place.position) < reach)
     return min(near, key=lambda leak: abs(leak.position - place.position), default=None)
 
 
-def _alone(survey: CalibratedSurvey, name: MethodName) -> Opinion:
+def _alone(survey: Explanation, name: MethodName) -> Opinion:
     """A method asked for by name must find every leak that the joint fit found, and no other."""
     finding = method_named(name)(survey)
     fitted = tuple(leak.as_leak() for leak in survey.leaks.values())
@@ -58,7 +58,7 @@ def _alone(survey: CalibratedSurvey, name: MethodName) -> Opinion:
     return Opinion(finding)
 
 
-def _cross_check(survey: CalibratedSurvey) -> Opinion:
+def _cross_check(survey: Explanation) -> Opinion:
     """The reflection method is the less sensitive, so it objects only where it cannot be mistaken."""
     reader = FirstRoundTrip(survey)
     finding, plain = reader.finding(), threshold(survey.fit) + PLAIN
@@ -77,7 +77,7 @@ def _cross_check(survey: CalibratedSurvey) -> Opinion:
     return Opinion(finding)
 
 
-def _overshadowed(survey: CalibratedSurvey, leak: Leak, fitted: tuple[Leak, ...]) -> bool:
+def _overshadowed(survey: Explanation, leak: Leak, fitted: tuple[Leak, ...]) -> bool:
     """A first echo read by itself is unreliable close beside another, or in the company of a much larger one."""
     reach = CROWDED * survey.fit.front_length(survey.averaged.system.pipe(leak.pipe))
     return any(

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.arrays import Flags, Floats
-from pipeline.calibration.fit import Fit
-from pipeline.calibration.hypothesis import Anomaly, wall_class
+from pipeline.fitting.fit import Fit
+from pipeline.fitting.hypothesis import Anomaly, wall_class
 from pipeline.detection.scan import Profile, Scan
 from pipeline.detection.significance import echo_share, imitation, threshold
 from pipeline.model.system import Pipe

@@ -1,6 +1,6 @@
 """One verdict from the calibrated survey and the methods."""
 
-from pipeline.detection.survey import CalibratedSurvey
+from pipeline.detection.explanation import Explanation
 from pipeline.evidence import Analysis
 from pipeline.model.system import Leak
 from pipeline.result import Calibration, FoundLeak, LeakEstimate, MethodFinding, MethodName, Result, ShotCount
@@ -13,7 +13,7 @@ from pipeline.verdict.leaks import found_features, found_leaks, resolution, sign
 MOST_REJECTIONS_LISTED = 5
 
 
-def decide(survey: CalibratedSurvey, method: MethodName) -> Analysis:
+def decide(survey: Explanation, method: MethodName) -> Analysis:
     fit, averaged = survey.fit, survey.averaged
     seen = coverage(survey.scan)
     reason = doubt(survey, seen)
@@ -57,7 +57,7 @@ def _objection(opinions: dict[MethodName, Opinion], method: MethodName) -> str |
     return None
 
 
-def _as_found_by(survey: CalibratedSurvey, leak: FoundLeak, own: tuple[Leak, ...]) -> FoundLeak:
+def _as_found_by(survey: Explanation, leak: FoundLeak, own: tuple[Leak, ...]) -> FoundLeak:
     """With the named method's own position and area. Only the joint fit has intervals: they widen to take these in."""
     found = counterpart(survey, Leak(leak.pipe, leak.position_m, 0.0), own)
     if not found or leak.span or not leak.area_ci95_mm2:
@@ -83,7 +83,7 @@ def _stated(opinion: Opinion) -> MethodFinding:
     return MethodFinding(leaks=estimates, note=opinion.note)
 
 
-def _calibration(survey: CalibratedSurvey) -> Calibration:
+def _calibration(survey: Explanation) -> Calibration:
     fit, observation, system = survey.fit, survey.fit.setting.observation, survey.averaged.system
     return Calibration(
         wave_speed_m_s=significant(fit.hypothesis.wave_speed(system.valve_pipes[0]), 5),

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from pipeline.calibration.fit import Fit
-from pipeline.calibration.hypothesis import SPEED, Anomaly, wall_class
+from pipeline.fitting.fit import Fit
+from pipeline.fitting.hypothesis import SPEED, Anomaly, wall_class
 from pipeline.conditioning.front import smooth
 from pipeline.detection.significance import echo_share, significance, threshold
-from pipeline.detection.survey import CalibratedSurvey
+from pipeline.detection.explanation import Explanation
 from pipeline.verdict.coverage import Coverage, at_an_end
 from pipeline.verdict.leaks import found_features
 
@@ -54,12 +54,12 @@ def site_mismatch(fit: Fit, largest_misfit: float = LARGEST_MISFIT) -> str | Non
     return None
 
 
-def describes(survey: CalibratedSurvey) -> bool:
+def describes(survey: Explanation) -> bool:
     """Whether the calibrated model is one of the recording."""
     return survey.complete and not site_mismatch(survey.fit)
 
 
-def doubt(survey: CalibratedSurvey, seen: Coverage) -> str | None:
+def doubt(survey: Explanation, seen: Coverage) -> str | None:
     fit = survey.fit
     if reason := site_mismatch(fit, LARGEST_MISFIT if survey.complete else LARGEST_AGED_MISFIT):
         return reason
@@ -76,7 +76,7 @@ def doubt(survey: CalibratedSurvey, seen: Coverage) -> str | None:
     return None if survey.leaks else _doubt_about_soundness(fit, seen)
 
 
-def warnings(survey: CalibratedSurvey) -> list[str]:
+def warnings(survey: Explanation) -> list[str]:
     fit, found = survey.fit, []
     if survey.averaged.span < math.inf:
         found.append(
@@ -114,7 +114,7 @@ def _doubt_about_soundness(fit: Fit, seen: Coverage) -> str | None:
     return None
 
 
-def _doubt_about_leak(survey: CalibratedSurvey, index: int, seen: Coverage) -> str | None:
+def _doubt_about_leak(survey: Explanation, index: int, seen: Coverage) -> str | None:
     fit, leak = survey.fit, survey.leaks[index]
     pipe = survey.averaged.system.pipe(leak.pipe)
     if at_an_end(fit, pipe, np.array([leak.position]))[0]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pipeline.arrays import Floats
-from pipeline.detection.survey import CalibratedSurvey
+from pipeline.detection.explanation import Explanation
 from pipeline.evidence import Echo, Evidence, ScoreCurve, Trace
 from pipeline.methods.interface import Curve
 from pipeline.model.travel import arrival_at, arrival_times
@@ -18,7 +18,7 @@ MOST_TRACE_POINTS = 4000
 MOST_CURVE_POINTS = 1200
 
 
-def exhibits(survey: CalibratedSurvey, leaks: Sequence[FoundLeak], opinions: Mapping[MethodName, Opinion]) -> Evidence:
+def exhibits(survey: Explanation, leaks: Sequence[FoundLeak], opinions: Mapping[MethodName, Opinion]) -> Evidence:
     fit, observation = survey.fit, survey.fit.setting.observation
     measured = fit.prediction.trace + fit.whitener.without_hum(fit.residual)
     stride = math.ceil(measured.shape[1] / MOST_TRACE_POINTS)
@@ -57,7 +57,7 @@ def raw_exhibit(shots: Sequence[Shot]) -> Evidence:
     )
 
 
-def _echo(survey: CalibratedSurvey, leak: FoundLeak) -> Echo:
+def _echo(survey: Explanation, leak: FoundLeak) -> Echo:
     system = survey.fit.prediction.system
     sensor = system.sensors[0]
     there = arrival_at(system, leak.pipe, leak.position_m) - arrival_at(system, sensor.pipe, sensor.position)

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from pipeline.calibration.fit import Fit
-from pipeline.calibration.hypothesis import wall_class
+from pipeline.fitting.fit import Fit
+from pipeline.fitting.hypothesis import wall_class
 from pipeline.detection.significance import echo_share
-from pipeline.detection.survey import CalibratedSurvey
+from pipeline.detection.explanation import Explanation
 from pipeline.model.system import GRAVITY
 from pipeline.result import Alternative, Feature, FoundLeak
 
@@ -39,7 +39,7 @@ def resolution(fit: Fit) -> float:
     return RESOLUTION * max(fit.front_length(pipe) for pipe in fit.setting.system.pipes)
 
 
-def found_leaks(survey: CalibratedSurvey) -> tuple[FoundLeak, ...]:
+def found_leaks(survey: Explanation) -> tuple[FoundLeak, ...]:
     groups: list[list[_Estimate]] = []
     estimates = (_estimate(survey.fit, index) for index in survey.leaks)
     for leak in sorted(estimates, key=lambda leak: (leak.pipe, leak.position)):
@@ -80,7 +80,7 @@ def _estimate(fit: Fit, index: int) -> _Estimate:
     return _Estimate(index, leak.pipe, leak.position, low, high, leak.strength)
 
 
-def _stated(survey: CalibratedSurvey, group: list[_Estimate]) -> FoundLeak:
+def _stated(survey: Explanation, group: list[_Estimate]) -> FoundLeak:
     fit, pipe = survey.fit, group[0].pipe
     area = sum(leak.area for leak in group)
     position = sum(leak.position * leak.area for leak in group) / area

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline.calibration.derivatives import jacobian
-from pipeline.calibration.grid import LaplaceGrid
-from pipeline.calibration.hypothesis import Anomaly
-from pipeline.calibration.imagined import imagined_fit
-from pipeline.calibration.noise import Covariance, Exposure, NoiseLevels, learn_levels
-from pipeline.calibration.prediction import Prediction
+from pipeline.fitting.derivatives import jacobian
+from pipeline.fitting.grid import LaplaceGrid
+from pipeline.fitting.hypothesis import Anomaly
+from pipeline.fitting.imagined import imagined_fit
+from pipeline.fitting.noise import Covariance, Exposure, NoiseLevels, learn_levels
+from pipeline.fitting.prediction import Prediction
 from pipeline.detection.scan import Scan
 from pipeline.model.sweep import sweep
 from pipeline.model.system import Sensor

@@ -1,5 +1,5 @@
 from pipeline.conditioning.average import average_shots
-from pipeline.detection.survey import calibrate
+from pipeline.detection.explanation import calibrate
 from pipeline.model.system import Creep, Outlet, Pipe, PipeSystem, Sensor
 from simulators.rig import RigSettings, make_shots
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 from pipeline.conditioning.average import average_shots
-from pipeline.detection.survey import calibrate
+from pipeline.detection.explanation import calibrate
 from pipeline.model.materials import MATERIALS
 from pipeline.model.system import Leak, Outlet, Pipe, PipeSystem, Sensor
 from simulators.rig import make_shots

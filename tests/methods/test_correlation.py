@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pipeline.methods import bartlett, capon, lagunas, music
-from pipeline.methods.parts.bound import position_bound
-from pipeline.methods.parts.correlation import diagonal_loading, principal_component, sample_correlation
+from pipeline.methods.spectral.bound import position_bound
+from pipeline.methods.spectral.correlation import diagonal_loading, principal_component, sample_correlation
 
 SIZE = 12
 METHODS = [bartlett, capon, lagunas, music]

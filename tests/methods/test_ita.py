@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from edge.cli import main
-from pipeline.inverse.optimisers import OPTIMISERS, Unknown, UnsolvableError, minimise
+from pipeline.methods.inverse.optimisers import OPTIMISERS, Unknown, UnsolvableError, minimise
 from pipeline.methods import ita
 from pipeline.methods.interface import NotApplicableError
 from pipeline.model.system import Leak, Pipe, Sensor

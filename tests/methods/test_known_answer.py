@@ -9,7 +9,7 @@ import pytest
 from edge.cli import main
 from pipeline.methods import bartlett, capon, lagunas, method_named, mfp, music
 from pipeline.methods.interface import NotApplicableError
-from pipeline.methods.parts.correlation import diagonal_loading, principal_component, sample_correlation
+from pipeline.methods.spectral.correlation import diagonal_loading, principal_component, sample_correlation
 from pipeline.result import METHOD_NAMES
 from pipeline.verdict.decide import decide
 from tests.methods.spectral_support import CASES, LENGTH, highest, survey

@@ -6,7 +6,7 @@ import pytest
 from edge.config import load_site
 from pipeline.model.admittance import Field
 from pipeline.model.frequency import transmission_line
-from pipeline.model.layout import lay_out
+from pipeline.model.segments import lay_out
 from pipeline.model.many_leaks import LeakyLines, Shunt, exact_transfer, many_leak_transfer
 
 S = 0.5 + 2j * np.pi * np.linspace(0, 100, 400)

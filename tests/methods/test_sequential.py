@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pipeline.calibration.fit import Fit
-from pipeline.inverse.leak_signal import PipeEchoes
-from pipeline.inverse.path_search import dual_path, single_path
+from pipeline.fitting.fit import Fit
+from pipeline.methods.inverse.leak_signal import PipeEchoes
+from pipeline.methods.inverse.path_search import dual_path, single_path
 from pipeline.methods import sequential
 from pipeline.model.system import Leak
 from tests.methods.inverse_support import assert_same_leaks, looped, steel, surveyed

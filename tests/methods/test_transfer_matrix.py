@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from pipeline.methods.parts.peaks import cell_middles
-from pipeline.methods.parts.transfer_matrix import UniformPipe, one_sensor_scan, three_sensor_scan
+from pipeline.methods.spectral.peaks import cell_middles
+from pipeline.methods.spectral.transfer_matrix import UniformPipe, one_sensor_scan, three_sensor_scan
 from pipeline.model.frequency import leak_admittance, solve_field
 from pipeline.model.system import Leak, Outlet, Pipe, PipeSystem, Sensor
 

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from pipeline.calibration.baseline import baseline_echoes
-from pipeline.calibration.fit import Fit
-from pipeline.calibration.hypothesis import SPEED, Anomaly
-from pipeline.calibration.observation import observe
-from pipeline.calibration.prediction import Prediction
-from pipeline.calibration.setting import Setting
-from pipeline.calibration.start import fit_intact
+from pipeline.fitting.baseline import baseline_echoes
+from pipeline.fitting.fit import Fit
+from pipeline.fitting.hypothesis import SPEED, Anomaly
+from pipeline.fitting.observation import observe
+from pipeline.fitting.prediction import Prediction
+from pipeline.fitting.setting import Setting
+from pipeline.fitting.start import fit_intact
 from pipeline.conditioning.average import Averaged
 from pipeline.detection.rivals import Rivals, challenge
 from pipeline.detection.scan import Scan
@@ -24,7 +24,7 @@ SEASONAL_STRETCH = 0.04  # how much longer today's wave may take than the baseli
 
 
 @dataclass(frozen=True, eq=False)
-class CalibratedSurvey:
+class Explanation:
     """`fit` holds the pipe, the closing curve and the anomalies, fitted jointly: none is right without the others.
 
     `rivals` is keyed by each anomaly's index. If the echoes defy explanation, `complete` is false and `fit` has no
@@ -53,7 +53,7 @@ class CalibratedSurvey:
         return Scan(self.fit, without=self.leaks)
 
 
-def calibrate(averaged: Averaged, baseline: Fit | None = None) -> CalibratedSurvey:
+def calibrate(averaged: Averaged, baseline: Fit | None = None) -> Explanation:
     setting = Setting.nominal(averaged.system, observe(averaged))
     fit = intact = fit_intact(_against(setting, baseline), baseline.hypothesis) if baseline else fit_intact(setting)
     for _ in range(0 if _hopeless(intact) else MOST_UPSETS):
@@ -69,8 +69,8 @@ def calibrate(averaged: Averaged, baseline: Fit | None = None) -> CalibratedSurv
                 break
             rivals[index] = outcome
         else:
-            return CalibratedSurvey(averaged, fit, rivals)
-    return CalibratedSurvey(averaged, intact, {}, complete=False)
+            return Explanation(averaged, fit, rivals)
+    return Explanation(averaged, intact, {}, complete=False)
 
 
 def fit_baseline(averaged: Averaged) -> Fit:
@@ -82,7 +82,7 @@ def fit_baseline(averaged: Averaged) -> Fit:
         fit = find_anomalies(intact, MOST_BASELINE_FEATURES)
     except TooManyEchoesError as overflow:
         fit = overflow.fit
-    leaks = CalibratedSurvey(averaged, fit, {}).leaks
+    leaks = Explanation(averaged, fit, {}).leaks
     if leaks and len(fit.hypothesis.anomalies) - len(leaks) > MOST_FEATURES:
         # Among so many echoes a leak is not certain enough to model as one.
         return fit.with_hypothesis(fit.hypothesis.minus(*leaks)).settled()

@@ -9,14 +9,14 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from pipeline.arrays import Floats
-from pipeline.calibration.hypothesis import Anomaly
-from pipeline.detection.survey import CalibratedSurvey
+from pipeline.fitting.hypothesis import Anomaly
+from pipeline.detection.explanation import Explanation
 from pipeline.methods.interface import Curve, Finding, NotApplicableError
-from pipeline.methods.parts.correlation import Correlation, Estimate, Rows
-from pipeline.methods.parts.peaks import cell_middles, overlaid, peaks
-from pipeline.methods.parts.snapshots import Snapshots, sought_in_turn
+from pipeline.methods.spectral.correlation import Correlation, Estimate, Rows
+from pipeline.methods.spectral.peaks import cell_middles, overlaid, peaks
+from pipeline.methods.spectral.snapshots import Snapshots, sought_in_turn
 from pipeline.model.admittance import Line
-from pipeline.model.layout import SAME_POINT
+from pipeline.model.segments import SAME_POINT
 
 Power: TypeAlias = Callable[[Correlation, Rows], Floats]
 
@@ -26,7 +26,7 @@ MOST_PEAKS = 4
 SIZING_ROUNDS = 3
 
 
-def beamform(survey: CalibratedSurvey, power: Power, estimate: Estimate, *, fewest_repeats: int) -> Finding:
+def beamform(survey: Explanation, power: Power, estimate: Estimate, *, fewest_repeats: int) -> Finding:
     """The calibration says how many leaks there are. Each is sought along every pipe, with the others modelled."""
     if (repeats := len(survey.averaged.repeats)) < fewest_repeats:
         raise NotApplicableError(f"needs at least {fewest_repeats} usable repeats, and has {repeats}")
@@ -36,7 +36,7 @@ def beamform(survey: CalibratedSurvey, power: Power, estimate: Estimate, *, fewe
 
 
 class _Beam:
-    def __init__(self, survey: CalibratedSurvey, sought: int | None, power: Power, estimate: Estimate) -> None:
+    def __init__(self, survey: Explanation, sought: int | None, power: Power, estimate: Estimate) -> None:
         self._fit, self._power = survey.fit, power
         self._snapshots = Snapshots(survey, sought)
         self._correlation = estimate(self._snapshots.rows)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from pipeline.arrays import Complexes
-from pipeline.calibration.prediction import Prediction
-from pipeline.calibration.setting import Setting
+from pipeline.fitting.prediction import Prediction
+from pipeline.fitting.setting import Setting
 from pipeline.model.friction import laminar_resistance, quadratic_resistance
 
 CELLS_PER_ROUND_TRIP = 40

@@ -8,8 +8,8 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from pipeline.arrays import Floats
-from pipeline.calibration.closure import Closure
-from pipeline.model.layout import SAME_POINT
+from pipeline.fitting.closure import Closure
+from pipeline.model.segments import SAME_POINT
 from pipeline.model.materials import MATERIALS
 from pipeline.model.system import Leak, Pipe, PipeSystem
 from pipeline.model.travel import round_trip

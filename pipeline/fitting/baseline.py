@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.arrays import Complexes, Floats
-from pipeline.calibration.hypothesis import SPEED, Hypothesis
-from pipeline.calibration.observation import Observation
+from pipeline.fitting.hypothesis import SPEED, Hypothesis
+from pipeline.fitting.observation import Observation
 from pipeline.model.system import Pipe
 
 OVERSAMPLING = 8

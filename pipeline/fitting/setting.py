@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from pipeline.arrays import Complexes
-from pipeline.calibration.baseline import BaselineEchoes
-from pipeline.calibration.hypothesis import Anomaly, Hypothesis
-from pipeline.calibration.observation import Observation
+from pipeline.fitting.baseline import BaselineEchoes
+from pipeline.fitting.hypothesis import Anomaly, Hypothesis
+from pipeline.fitting.observation import Observation
 from pipeline.model.frequency import resistance
 from pipeline.model.friction import reynolds_number, unsteady_term
-from pipeline.model.layout import Segment
+from pipeline.model.segments import Segment
 from pipeline.model.steady import SteadyState, solve_steady
 from pipeline.model.system import Pipe, PipeSystem
 from pipeline.model.travel import arrival_at, arrival_times

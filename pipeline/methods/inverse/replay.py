@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from pipeline.arrays import Flags, Floats
-from pipeline.calibration.derivatives import jacobian
-from pipeline.calibration.fit import Fit
-from pipeline.calibration.grid import LaplaceGrid
-from pipeline.calibration.hypothesis import Knob
-from pipeline.inverse.optimisers import UnsolvableError
+from pipeline.fitting.derivatives import jacobian
+from pipeline.fitting.fit import Fit
+from pipeline.fitting.grid import LaplaceGrid
+from pipeline.fitting.hypothesis import Knob
+from pipeline.methods.inverse.optimisers import UnsolvableError
 from pipeline.model.steady import NoSteadyStateError, solve_steady
 from pipeline.model.system import Leak, PipeSystem
 

@@ -13,13 +13,13 @@ import numpy as np
 
 from pipeline.analysis import NO_SOLUTION
 from pipeline.arrays import Floats
-from pipeline.calibration.fit import Fit
-from pipeline.calibration.prediction import Prediction
+from pipeline.fitting.fit import Fit
+from pipeline.fitting.prediction import Prediction
 from pipeline.conditioning.average import average_shots
-from pipeline.detection.survey import calibrate
-from pipeline.inverse.optimisers import Optimiser, Unknown, UnsolvableError, differences, minimise
-from pipeline.inverse.physical import plain_system
-from pipeline.inverse.replay import Misfit, Replay
+from pipeline.detection.explanation import calibrate
+from pipeline.methods.inverse.optimisers import Optimiser, Unknown, UnsolvableError, differences, minimise
+from pipeline.methods.inverse.physical import plain_system
+from pipeline.methods.inverse.replay import Misfit, Replay
 from pipeline.model.system import Creep, PipeSystem
 from pipeline.result import Result
 from pipeline.shot import Shot

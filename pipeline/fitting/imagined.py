@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.calibration.closure import closure_from_front
-from pipeline.calibration.fit import Fit
-from pipeline.calibration.hypothesis import Hypothesis, knob_spreads
-from pipeline.calibration.noise import LOWEST, NoiseLevels
-from pipeline.calibration.observation import observe
-from pipeline.calibration.prediction import Prediction
-from pipeline.calibration.setting import Setting
-from pipeline.calibration.whitening import Whitener
+from pipeline.fitting.closure import closure_from_front
+from pipeline.fitting.fit import Fit
+from pipeline.fitting.hypothesis import Hypothesis, knob_spreads
+from pipeline.fitting.noise import LOWEST, NoiseLevels
+from pipeline.fitting.observation import observe
+from pipeline.fitting.prediction import Prediction
+from pipeline.fitting.setting import Setting
+from pipeline.fitting.whitening import Whitener
 from pipeline.conditioning.average import Averaged
 from pipeline.conditioning.front import Front
 from pipeline.model.steady import solve_steady

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.arrays import Complexes, Floats
-from pipeline.calibration.prediction import Prediction
+from pipeline.fitting.prediction import Prediction
 from pipeline.methods.interface import NotApplicableError
 from pipeline.model.admittance import Line
 

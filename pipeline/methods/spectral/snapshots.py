@@ -10,19 +10,19 @@ import math
 import numpy as np
 
 from pipeline.arrays import Floats
-from pipeline.calibration.hypothesis import Anomaly
-from pipeline.calibration.prediction import Prediction
-from pipeline.detection.survey import CalibratedSurvey
+from pipeline.fitting.hypothesis import Anomaly
+from pipeline.fitting.prediction import Prediction
+from pipeline.detection.explanation import Explanation
 from pipeline.model.admittance import Line
 from pipeline.model.frequency import leak_admittance
 
 
-def sought_in_turn(survey: CalibratedSurvey) -> list[int | None]:
+def sought_in_turn(survey: Explanation) -> list[int | None]:
     """Each leak's index among the anomalies. A sound pipe is still scanned once, for its curve."""
     return [*survey.leaks] if survey.leaks else [None]
 
 
-def without_leak(survey: CalibratedSurvey, sought: int | None) -> Prediction:
+def without_leak(survey: Explanation, sought: int | None) -> Prediction:
     """The calibrated pipe with every anomaly but the one sought."""
     if len(survey.leaks) < 2 or sought is None:
         return survey.intact
@@ -39,7 +39,7 @@ class Snapshots:
     Whatever the calibration could explain is projected out, and with it the repeats' differences in flow and closure.
     """
 
-    def __init__(self, survey: CalibratedSurvey, sought: int | None) -> None:
+    def __init__(self, survey: Explanation, sought: int | None) -> None:
         self.pipe = without_leak(survey, sought)
         self._whitener = survey.fit.whitener
         self._calibrated = survey.fit.linearised(() if sought is None else (sought,)).basis

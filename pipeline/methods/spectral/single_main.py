@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from pipeline.arrays import Complexes, Floats
-from pipeline.calibration.prediction import Prediction
+from pipeline.fitting.prediction import Prediction
 from pipeline.methods.interface import Curve
-from pipeline.methods.parts.peaks import cell_middles
-from pipeline.methods.parts.transfer_matrix import UniformPipe
+from pipeline.methods.spectral.peaks import cell_middles
+from pipeline.methods.spectral.transfer_matrix import UniformPipe
 from pipeline.model.system import PipeSystem
 
 POINTS_PER_FRONT = 8

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.arrays import Complexes, Flags, Floats
-from pipeline.calibration.fit import Fit
+from pipeline.fitting.fit import Fit
 from pipeline.model.admittance import Line
 from pipeline.model.frequency import leak_admittance
 from pipeline.model.many_leaks import LeakyLines, Shunt

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.calibration.closure import closure_from_front
-from pipeline.calibration.fit import Fit
-from pipeline.calibration.hypothesis import SPEED, Hypothesis, knob_spreads
-from pipeline.calibration.noise import NoiseLevels
-from pipeline.calibration.observation import Observation
-from pipeline.calibration.prediction import Prediction
-from pipeline.calibration.setting import Setting
-from pipeline.calibration.whitening import Whitener
+from pipeline.fitting.closure import closure_from_front
+from pipeline.fitting.fit import Fit
+from pipeline.fitting.hypothesis import SPEED, Hypothesis, knob_spreads
+from pipeline.fitting.noise import NoiseLevels
+from pipeline.fitting.observation import Observation
+from pipeline.fitting.prediction import Prediction
+from pipeline.fitting.setting import Setting
+from pipeline.fitting.whitening import Whitener
 
 SPEED_SEARCH = 0.35  # in the logarithm of the wave speed, to each side
 KNOWN_SPEED = 0.03

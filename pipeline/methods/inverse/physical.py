@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.calibration.hypothesis import Knob, wall_class
-from pipeline.calibration.prediction import Prediction
+from pipeline.fitting.hypothesis import Knob, wall_class
+from pipeline.fitting.prediction import Prediction
 from pipeline.model.frequency import storage
 from pipeline.model.steady import solve_steady
 from pipeline.model.system import Creep, Leak, Pipe, PipeSystem

@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 
 from pipeline.arrays import Complexes, Floats
-from pipeline.calibration.hypothesis import FRICTION, SPEED, UNSTEADY, UNSTEADY_SHAPE, VISCOUS, Knob, wall_class
-from pipeline.calibration.prediction import Prediction
+from pipeline.fitting.hypothesis import FRICTION, SPEED, UNSTEADY, UNSTEADY_SHAPE, VISCOUS, Knob, wall_class
+from pipeline.fitting.prediction import Prediction
 
 NUDGE = 1e-5
 

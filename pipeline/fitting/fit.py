@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from pipeline.arrays import Floats
-from pipeline.calibration.derivatives import jacobian
-from pipeline.calibration.friction_remainder import friction_remainder
-from pipeline.calibration.hypothesis import Hypothesis, knob_spreads
-from pipeline.calibration.prediction import Prediction
-from pipeline.calibration.setting import Setting
-from pipeline.calibration.whitening import Whitener
+from pipeline.fitting.derivatives import jacobian
+from pipeline.fitting.friction_remainder import friction_remainder
+from pipeline.fitting.hypothesis import Hypothesis, knob_spreads
+from pipeline.fitting.prediction import Prediction
+from pipeline.fitting.setting import Setting
+from pipeline.fitting.whitening import Whitener
 from pipeline.model.system import Pipe
 
 BORE_SPREAD = 0.2  # without it a short section is fitted as two huge steps that cancel

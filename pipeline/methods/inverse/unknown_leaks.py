@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from pipeline.arrays import Floats
-from pipeline.calibration.fit import Fit
-from pipeline.inverse.optimisers import Unknown
-from pipeline.model.layout import SAME_POINT
+from pipeline.fitting.fit import Fit
+from pipeline.methods.inverse.optimisers import Unknown
+from pipeline.model.segments import SAME_POINT
 from pipeline.model.system import Leak
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pipeline.arrays import Floats
 from pipeline.detection.significance import threshold
-from pipeline.inverse.leak_signal import POINTS_PER_FRONT, PipeEchoes
+from pipeline.methods.inverse.leak_signal import POINTS_PER_FRONT, PipeEchoes
 from pipeline.model.system import Leak
 
 FAINTEST = 0.25  # of the largest area so far: anything less may be what a rough subtraction left

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline.arrays import Complexes, Floats
-from pipeline.calibration.observation import Observation
+from pipeline.fitting.observation import Observation
 
 STEP_WIDTH = 0.65  # of the spacing
 MOST_STEPS = 90

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.arrays import Complexes, Floats
-from pipeline.calibration.hypothesis import (
+from pipeline.fitting.hypothesis import (
     FRICTION,
     SPEED,
     UNSTEADY,
@@ -18,11 +18,11 @@ from pipeline.calibration.hypothesis import (
     Knob,
     wall_class,
 )
-from pipeline.calibration.setting import Setting
+from pipeline.fitting.setting import Setting
 from pipeline.model.admittance import Field, Line
 from pipeline.model.frequency import leak_admittance, storage, transmission_line
 from pipeline.model.friction import viscous_time
-from pipeline.model.layout import Segment, lay_out
+from pipeline.model.segments import Segment, lay_out
 from pipeline.model.system import ATMOSPHERE, GRAVITY, POLYTROPIC_EXPONENT, Creep, PipeSystem
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pipeline.arrays import Complexes, Floats
-from pipeline.calibration.grid import LaplaceGrid
+from pipeline.fitting.grid import LaplaceGrid
 from pipeline.conditioning.average import Averaged
 from pipeline.model.travel import record_length, round_trip
 

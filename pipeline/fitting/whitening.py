@@ -3,8 +3,8 @@
 import numpy as np
 
 from pipeline.arrays import Floats
-from pipeline.calibration.noise import Covariance, Exposure, NoiseLevels, learn_levels
-from pipeline.calibration.observation import Observation
+from pipeline.fitting.noise import Covariance, Exposure, NoiseLevels, learn_levels
+from pipeline.fitting.observation import Observation
 from pipeline.conditioning.front import smooth
 
 LOWEST_TONE = 15.0  # Hz; railway supplies hum at 16.7
