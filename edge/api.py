@@ -47,20 +47,23 @@ def analyse(
     if method not in METHOD_NAMES:
         raise InputError(f"there is no method {quoted(method)}; {suggestion(method, METHOD_NAMES)}")
     system = site.system
-    screened = screen(system, list(shots), list(baseline) or list(next(iter((baselines or {}).values()), ())))
+    screened = screen(system, list(shots), list(baseline))
+    others = {name: screen(system, screened.shots, list(then)) for name, then in (baselines or {}).items()}
 
-    from pipeline.analysis import analyse as analyse_shots  # scipy takes longer to load than bad input to refuse
+    from pipeline import analysis as stages  # scipy takes longer to load than bad input to refuse
 
-    analysis = analyse_shots(system, screened.shots, baseline=screened.baseline, method=method)
+    named = [stages.Baseline(system, other.baseline, name) for name, other in others.items()]
+    analysis = stages.analyse(system, screened.shots, baseline=screened.baseline, baselines=named, method=method)
     result, count = analysis.result, analysis.result.shots
     count = count.model_copy(
         update={"rejected": count.rejected + len(screened.copies), "reasons": (*count.reasons, *screened.copies)}
     )
+    served = others.get(result.baseline_name or "")
     update = {
         "site": site.site.id,
         "time": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
         "shots": count,
-        "warnings": (*result.warnings, *screened.warnings),
+        "warnings": tuple(dict.fromkeys((*result.warnings, *screened.warnings, *(served.warnings if served else ())))),
     }
     return Analysis(on_map(site, result.model_copy(update=update)), analysis.evidence)
 

@@ -1,43 +1,65 @@
 """The whole analysis: shots in, result and evidence out."""
 
-import math
-from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pipeline.fitting.fit import Fit
-from pipeline.conditioning.average import average_shots
-from pipeline.conditioning.checks import SHORTEST_RECORD
-from pipeline.detection.reopening import time_before_reopening
-from pipeline.detection.explanation import Explanation, calibrate, fit_baseline
-from pipeline.evidence import Analysis
+from pipeline.conditioning.average import Averaged, average_shots
+from pipeline.detection.baseline import Reference, distance, reference_from
+from pipeline.detection.explanation import Explanation, explain
+from pipeline.detection.report import findings_of
+from pipeline.detection.traces import fitted_traces, raw_traces
+from pipeline.evidence import Analysis, Evidence
+from pipeline.fitting.observation import observe
+from pipeline.methods.agreement import consult
 from pipeline.model.steady import NoSteadyStateError
-from pipeline.model.system import PipeSystem
-from pipeline.model.travel import round_trip
+from pipeline.model.system import PipeSystem, Sensor
 from pipeline.result import MethodName, Result, ShotCount
 from pipeline.shot import Shot
 from pipeline.untrusted import UntrustedError
 from pipeline.verdict.decide import decide
-from pipeline.verdict.doubts import LARGEST_AGED_MISFIT, describes, site_mismatch
-from pipeline.verdict.exhibits import raw_exhibit
+from pipeline.verdict.doubts import site_mismatch
+from pipeline.verdict.wall import profiles_of
 
-NO_SOLUTION = (NoSteadyStateError, np.linalg.LinAlgError, ArithmeticError)
+if TYPE_CHECKING:
+    from pipeline.methods.inverse.creep_fit import IntactPipe
+    from pipeline.methods.inverse.optimisers import Optimiser
+
+MOST_REJECTIONS_LISTED = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """A survey of the sound pipe, ready to be compared with. It holds for as long as the site does not change."""
+    """A survey of the sound pipe. It is fitted once, when first needed, and holds while the site does not change."""
 
-    name: str
+    system: PipeSystem
     shots: Sequence[Shot]
+    name: str = ""
+    _references: dict[tuple[Sensor, ...], Reference] = field(default_factory=dict, repr=False)
+
+    def averaged(self, sensors: Sequence[Sensor]) -> Averaged:
+        with _about_the_baseline():
+            return average_shots(replace(self.system, sensors=tuple(sensors)), self.shots)
+
+    def reference(self, averaged: Averaged) -> Reference:
+        if (sensors := averaged.system.sensors) not in self._references:
+            with _about_the_baseline():
+                explanation = explain(averaged)
+                findings = findings_of(explanation)
+                if mismatch := site_mismatch(averaged.system, findings, profiles_of(findings)):
+                    raise UntrustedError(mismatch)
+                self._references[sensors] = reference_from(averaged, explanation.fit)
+        return self._references[sensors]
 
 
 def prepare_baseline(system: PipeSystem, shots: Sequence[Shot], name: str = "") -> Baseline:
     """Raises `UntrustedError` with the reason if these shots cannot serve."""
-    _baseline_fit(system, shots)
-    return Baseline(name, shots)
+    baseline = Baseline(system, shots, name)
+    baseline.reference(baseline.averaged(system.sensors))
+    return baseline
 
 
 def analyse(
@@ -48,64 +70,73 @@ def analyse(
     baselines: Sequence[Baseline] = (),
     method: MethodName = "auto",
 ) -> Analysis:
-    """Recordings that cannot be trusted give an inconclusive result. Its site, sequence and time are left unset."""
-    baseline = baseline or (baselines[-1].shots if baselines else ())
+    """Recordings that cannot be trusted give an inconclusive result. Its site, sequence and time are left unset.
+
+    Of `baseline` and `baselines`, the one that is most like the shots serves.
+    """
     try:
-        if baseline:
-            shared = (s for s in system.sensors if all(s.id in shot.sensors for shot in (*shots, *baseline)))
-            system = replace(system, sensors=tuple(shared))
-        return decide(_calibrated(system, shots, _baseline_fit(system, baseline) if baseline else None), method)
+        with _solvable():
+            averaged = average_shots(system, shots)
+            offered = [*baselines, *([Baseline(system, baseline)] if baseline else [])]
+            if not offered:
+                return verdict_on(explain(averaged), method)
+            nearest, then = _nearest(offered, averaged)
+            if then.system.sensors != averaged.system.sensors:
+                averaged = average_shots(then.system, shots)
+            analysis = verdict_on(explain(averaged, nearest.reference(then)), method)
+            return replace(analysis, result=analysis.result.model_copy(update={"baseline_name": nearest.name or None}))
     except UntrustedError as untrusted:
-        reason = str(untrusted)
-    except NO_SOLUTION as error:
-        reason = _no_solution(error)
-    result = Result(verdict="inconclusive", reason=reason, shots=ShotCount(used=0, rejected=len(shots)))
-    return Analysis(result, raw_exhibit(shots))
+        result = Result(verdict="inconclusive", reason=str(untrusted), shots=ShotCount(used=0, rejected=len(shots)))
+        return Analysis(result, Evidence(traces=raw_traces(shots)))
 
 
-def baseline_objection(system: PipeSystem, shots: Sequence[Shot]) -> str | None:
-    """Why these shots cannot serve as a baseline."""
+def verdict_on(explanation: Explanation, method: MethodName) -> Analysis:
+    averaged = explanation.averaged
+    rejections = averaged.rejections
+    count = ShotCount(used=len(averaged.repeats), rejected=len(rejections), reasons=rejections[:MOST_REJECTIONS_LISTED])
+    analysis = decide(averaged.system, findings_of(explanation), count, method, lambda: consult(explanation, method))
+    return replace(analysis, evidence=analysis.evidence.model_copy(update={"traces": fitted_traces(explanation)}))
+
+
+def fit_intact_pipe(
+    system: PipeSystem, shots: Sequence[Shot], optimiser: "Optimiser" = "levenberg-marquardt"
+) -> "IntactPipe":
+    """The creep and unsteady friction of a sound pipe. Raises `UntrustedError`."""
+    from pipeline.methods.inverse.creep_fit import fit_creep
+
+    with _solvable():
+        explanation = explain(average_shots(system, shots))
+        return fit_creep(explanation.fit, optimiser, verdict_on(explanation, "auto").result)
+
+
+@contextmanager
+def _solvable() -> Iterator[None]:
+    """Turns a failure of the arithmetic into a reason."""
     try:
-        _baseline_fit(system, shots)
+        yield
+    except (NoSteadyStateError, np.linalg.LinAlgError, ArithmeticError) as error:
+        reason = f"no model of this site fits the recording ({error}): check the site file against the pipe"
+        raise UntrustedError(reason) from None
+
+
+def _nearest(baselines: Sequence[Baseline], today: Averaged) -> tuple[Baseline, Averaged]:
+    """A spoilt baseline is passed over while there is another. Of equals the last serves."""
+    usable, spoilt = [], None
+    for baseline in reversed(baselines):
+        try:
+            usable.append((baseline, baseline.averaged(today.system.sensors)))
+        except UntrustedError as untrusted:
+            spoilt = untrusted
+    if spoilt and not usable:
+        raise spoilt
+    now = observe(today)
+    return min(usable, key=lambda pair: distance(now, observe(pair[1]))) if len(usable) > 1 else usable[0]
+
+
+@contextmanager
+def _about_the_baseline() -> Iterator[None]:
+    try:
+        with _solvable():
+            yield
     except UntrustedError as untrusted:
-        return str(untrusted)
-    return None
-
-
-def _calibrated(system: PipeSystem, shots: Sequence[Shot], baseline: Fit | None) -> Explanation:
-    """Of the whole record, or if that fails because the valve was reopened early, of the part before."""
-
-    def calibrated(span: float) -> Explanation:
-        return calibrate(average_shots(system, shots, span), baseline)
-
-    def before_reopening() -> Explanation | None:
-        with suppress(UntrustedError, *NO_SOLUTION):
-            early = calibrated(SHORTEST_RECORD * round_trip(system) + system.valve.closure_time)
-            if describes(early) and (span := time_before_reopening(early)):
-                return calibrated(span) if span > early.averaged.span else early
-        return None
-
-    try:
-        whole = calibrated(math.inf)
-    except UntrustedError:
-        if shortened := before_reopening():
-            return shortened
-        raise
-    return whole if describes(whole) else before_reopening() or whole
-
-
-def _baseline_fit(system: PipeSystem, shots: Sequence[Shot]) -> Fit:
-    try:
-        fit = fit_baseline(average_shots(system, shots))
-        reason = site_mismatch(fit, LARGEST_AGED_MISFIT)
-    except UntrustedError as untrusted:
-        reason = str(untrusted)
-    except NO_SOLUTION as error:
-        reason = _no_solution(error)
-    if reason:
-        raise UntrustedError(f"the baseline cannot be used: {reason}")
-    return fit
-
-
-def _no_solution(error: Exception) -> str:
-    return f"no model of this site fits the recording ({error}): check the site file against the pipe"
+        raise UntrustedError(f"the baseline cannot be used: {untrusted}") from None

@@ -23,9 +23,14 @@ class Forecast:
 
 def forecast(system: PipeSystem, *, sample_rate: float, noise: float, repeats: int) -> Forecast:
     """For a pipe just as the site file says, a straight closing curve, white `noise` in metres and a modest drift."""
+    from pipeline.detection.baseline import Speeds
+    from pipeline.detection.belief import Belief
+    from pipeline.detection.report import courses_of
     from pipeline.fitting.imagined import imagined_fit
-    from pipeline.detection.scan import Scan
     from pipeline.verdict.coverage import coverage
+    from pipeline.verdict.wall import profile_of
 
-    seen = coverage(Scan(imagined_fit(system, sample_rate, noise / math.sqrt(repeats))))
+    fit = imagined_fit(system, sample_rate, noise / math.sqrt(repeats))
+    courses = courses_of(Belief(fit), Speeds.of(fit))
+    seen = coverage(system, {pipe: profile_of(course, 0.0) for pipe, course in courses.items()})
     return Forecast(seen.min_detectable_area, seen.blind_zones, seen.reach)

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from benchmarks.papers.page import panels, saved, table
+from pipeline.analysis import fit_intact_pipe
 from pipeline.conditioning.average import average_shots
-from pipeline.detection.explanation import calibrate
-from pipeline.methods.inverse.creep_fit import fit_intact_pipe
+from pipeline.detection.explanation import explain
 from pipeline.methods.inverse.optimisers import OPTIMISERS
 from pipeline.methods.ita import Inversion
 from pipeline.model.friction import reynolds_number
@@ -42,7 +42,7 @@ def section(images: Path) -> str:
             guess = replace(truth.pipes[0], wave_speed=390.0, creep=MATERIALS["hdpe"].typical_creep)
             site, intact = replace(truth, pipes=(guess,)), record(truth, (), rise, seed)
             calibrated = fit_intact_pipe(site, intact)
-            survey = calibrate(average_shots(calibrated.system, record(truth, (LEAK,), rise, 10 + seed)))
+            survey = explain(average_shots(calibrated.system, record(truth, (LEAK,), rise, 10 + seed)))
             start = [leak.as_leak() for leak in survey.leaks.values()]
             inversion = Inversion(survey, start)
             (found,) = inversion.fitted(start, OPTIMISERS[0])

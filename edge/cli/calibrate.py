@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{arguments.out}: give --out a new file, in a folder that exists")
     screened = screen(site.system, load_recordings(arguments.recordings, site, read_options(arguments)), [])
 
-    from pipeline.methods.inverse.creep_fit import fit_intact_pipe  # slower to load than bad input is to refuse
+    from pipeline.analysis import fit_intact_pipe  # slower to load than bad input is to refuse
 
     try:
         fitted = fit_intact_pipe(site.system, screened.shots, arguments.optimiser)

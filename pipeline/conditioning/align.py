@@ -19,9 +19,8 @@ def advance(head: Floats, samples: float) -> Floats:
     return np.fft.irfft(np.fft.rfft(periodic) * turn, size)[..., :count]
 
 
-def align(shots: Sequence[CheckedShot], longest_lead_in: int) -> Floats:
-    """The stretch that all shots hold, with their fronts' middles together, as (shots, sensors, samples)."""
-    before = min(longest_lead_in, *(math.floor(shot.front.middle) for shot in shots))
+def align(shots: Sequence[CheckedShot], before: int) -> Floats:
+    """With the fronts' middles together, `before` samples in, as (shots, sensors, samples)."""
     after = min(shot.head.shape[1] - math.ceil(shot.front.middle) for shot in shots)
     aligned = []
     for shot in shots:

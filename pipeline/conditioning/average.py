@@ -1,6 +1,5 @@
 """Checks, aligns and averages a survey's shots."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,9 +12,9 @@ from pipeline.arrays import Floats
 from pipeline.conditioning.align import align
 from pipeline.conditioning.checks import SHORTEST_RECORD, CheckedShot, check_shot
 from pipeline.conditioning.front import Front, find_front
-from pipeline.conditioning.outliers import agreeing
+from pipeline.conditioning.outliers import agreeing, without_taps
 from pipeline.model.system import PipeSystem
-from pipeline.model.travel import arrival_at, round_trip
+from pipeline.model.travel import Paths, earshot, record_length, round_trip
 from pipeline.shot import Shot
 from pipeline.untrusted import UntrustedError
 
@@ -32,22 +31,23 @@ class Averaged:
     front: Front
     noise: Floats
     rejections: tuple[str, ...]
-    span: float = math.inf
+    held: float = 0.0
 
     @cached_property
     def head(self) -> Floats:
         return np.asarray(self.repeats.mean(axis=0))
 
 
-def average_shots(system: PipeSystem, shots: Sequence[Shot], span: float = math.inf) -> Averaged:
-    """Only `span` seconds after the front count. Raises `UntrustedError` if no shot is left."""
+def average_shots(system: PipeSystem, shots: Sequence[Shot]) -> Averaged:
+    """Raises `UntrustedError` if no shot is left."""
     if not shots:
         raise UntrustedError("no shot was recorded")
     system = _with_recorded_sensors(system, shots)
+    trip, longest = round_trip(system), record_length(system)
     checked, rejected = [], []
     for shot in shots:
         try:
-            checked.append(check_shot(system, shot))
+            checked.append(check_shot(system, shot, trip, longest))
         except UntrustedError as reason:
             rejected.append((shot.name, str(reason)))
     if not checked:
@@ -65,25 +65,22 @@ def average_shots(system: PipeSystem, shots: Sequence[Shot], span: float = math.
 
     duration = median(shot.front.duration for shot in checked)
     noise = np.median([shot.noise for shot in checked], axis=0)
-    repeats = align(checked, int(SHORTEST_RECORD * round_trip(system) * rate + 20 * duration))
-    left_out = max(min(_length(shot) for shot in checked) - span * rate, 0)
-    keep = agreeing(
-        repeats[..., : repeats.shape[-1] - int(left_out)],
-        duration,
-        median(shot.front.rise for shot in checked),
-        float(noise.max()),
-    )
+    first_trip = int(SHORTEST_RECORD * trip * rate + 2 * duration)
+    lead_in = min(first_trip + int(18 * duration), *(int(shot.front.middle) for shot in checked))
+    repeats, rise = align(checked, lead_in), median(shot.front.rise for shot in checked)
+    # What comes later, such as a valve that reopens early, only shortens the part that can be explained.
+    keep = agreeing(repeats[..., : lead_in + first_trip], duration, rise, float(noise.max()))
     rejected += [
         (shot.name, "it differs from the others") for shot, kept in zip(checked, keep, strict=True) if not kept
     ]
-    repeats = repeats[keep]
+    repeats, held = without_taps(repeats[keep], duration), max(shot.held for shot in checked)
     front = find_front(
         repeats[:, 0].mean(axis=0),
         noise[0] / np.sqrt(len(repeats)),
-        min(duration, system.valve.closure_time * rate),
+        min(duration, max(system.valve.closure_time, 2 * held) * rate),
         system.joukowsky_rise,
     )
-    return Averaged(system, repeats, rate, front, noise, tuple(f"{name}: {reason}" for name, reason in rejected), span)
+    return Averaged(system, repeats, rate, front, noise, tuple(f"{name}: {reason}" for name, reason in rejected), held)
 
 
 def _length(shot: CheckedShot) -> float:
@@ -94,11 +91,18 @@ def _with_recorded_sensors(system: PipeSystem, shots: Sequence[Shot]) -> PipeSys
     recorded = [sensor for sensor in system.sensors if all(sensor.id in shot.sensors for shot in shots)]
     if not recorded:
         raise UntrustedError("the recordings share no sensor that the site file names")
-    arrivals = {sensor: arrival_at(system, sensor.pipe, sensor.position) for sensor in recorded}
-    reached = sorted((sensor for sensor in recorded if arrivals[sensor] < np.inf), key=arrivals.__getitem__)
+    return within_earshot(replace(system, sensors=tuple(recorded)))
+
+
+def within_earshot(system: PipeSystem) -> PipeSystem:
+    """With only the sensors that hear the valve, the nearest first."""
+    paths = Paths(system)
+    arrivals = {sensor: paths.at(sensor.pipe, sensor.position) for sensor in system.sensors}
+    reached = sorted((sensor for sensor in system.sensors if arrivals[sensor] < np.inf), key=arrivals.__getitem__)
     if not reached:
         raise UntrustedError("a reservoir lies between the valve and every sensor, so no wave reaches them")
-    return replace(system, sensors=tuple(reached))
+    heard = arrivals[reached[0]] + earshot(system) / 2
+    return replace(system, sensors=tuple(sensor for sensor in reached if arrivals[sensor] <= heard))
 
 
 def _at_rate(shot: CheckedShot, rate: float) -> CheckedShot:

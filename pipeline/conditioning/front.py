@@ -7,10 +7,15 @@ import numpy as np
 from pipeline.arrays import Floats
 from pipeline.untrusted import UntrustedError
 
+LEAST_SPIKE = 0.12  # of the peak: a near leak or change of bore lowers the front by less
+
 
 @dataclass(frozen=True)
 class Front:
-    """Times are in samples. `start` and `end` bound all visible movement; `duration` is that of a like ramp."""
+    """Times are in samples. `start` and `end` bound all visible movement; `duration` is that of a like ramp.
+
+    A standpipe adds a spike of `spike` times the slope to the front. `rise` and `duration` are without it.
+    """
 
     start: float
     middle: float
@@ -18,6 +23,7 @@ class Front:
     duration: float
     steady_head: float
     rise: float
+    spike: float = 0.0
 
 
 def smooth(values: Floats, width: float) -> Floats:
@@ -33,31 +39,66 @@ def find_front(head: Floats, noise: float, closure: float, expected_rise: float)
     """`closure` is the nominal closure time in samples; it and `expected_rise` only set the scale of the search."""
     calm = smooth(head, closure / 2)
     lag = min(max(int(2 * closure), 2), len(head) // 2)
-    climb = calm[lag:] - calm[:-lag]
+    climb = calm - calm[(np.arange(len(calm)) - lag).clip(min=0)]
     largest = min(float(climb.max()), 2 * expected_rise)
     if largest < max(0.04 * expected_rise, 10 * noise / np.sqrt(max(closure / 2, 1))):
         raise UntrustedError(
             f"there is no surge (a rise of {max(largest, 0):.2f} m, where about {expected_rise:.1f} m is expected): "
             "check that the valve moves, that water flows through it, and the unit of the pressure"
         )
-    first = int(np.argmax(climb > 0.25 * largest)) + lag
+    first = int(np.argmax(climb > 0.25 * largest))
     slope = np.gradient(smooth(smooth(head, closure / 4), closure / 4))
     search = slice(max(first - lag // 2, 0), first + lag // 2)
     peak = search.start + int(np.argmax(slope[search]))
     slope_noise = 1.5 * noise / max(closure / 4, 1) ** 1.5
     still = np.flatnonzero(slope < max(0.015 * slope[peak], min(2 * slope_noise, 0.2 * slope[peak])))
     before, after = still[still < peak], still[still > peak]
-    if not len(before) or before[-1] < max(closure, 8):
+    if not len(before) or before[-1] < max(closure / 4, 8):
         raise UntrustedError("there is no steady pressure before the surge: start recording before the valve moves")
     if not len(after):
         raise UntrustedError("the recording ends while the valve is closing: record for longer")
     start, end = int(before[-1]), int(after[0])
     steady_head = float(np.mean(head[max(start - int(8 * closure), 0) : start]))
-    rise = float(np.mean(head[end : end + max(int(closure / 4), 1)])) - steady_head
-    if rise < 0.15 * largest:
+
+    def risen(by: int) -> float:
+        return float(np.mean(head[by : by + max(int(closure / 4), 1)])) - steady_head
+
+    spike, calmed = 0.0, _end_of_spike(slope / slope[peak], end, closure)
+    if (
+        0.15 < risen(calmed) / max(float(calm[start : end + 1].max()) - steady_head, 1e-9) < 1 - LEAST_SPIKE
+        and calmed > end
+    ):
+        end, spike = calmed, _spike(head[start : calmed + 1] - steady_head, risen(calmed))
+    if (rise := risen(end)) < 0.1 * largest:
         raise UntrustedError("the pressure is not steady before the surge: wait for calm before shutting the valve")
-    share = (head[start : end + 1] - steady_head) / rise
+    share = without_spike(head[start : end + 1] - steady_head, spike) / rise
     # The centroid of the slope, and the 10 to 90 % time, from sums that average the noise out.
     middle = end + 0.5 - float(np.sum(share))
     duration = float(np.sum(np.clip(share, 0, 0.2) - np.clip(share - 0.8, 0, 0.2))) / 0.2 / 0.8
-    return Front(start, middle, end, max(duration, 1.0), steady_head, rise)
+    return Front(start, middle, end, max(duration, 1.0), steady_head, rise, spike)
+
+
+def without_spike(risen: Floats, spike: float) -> Floats:
+    """The q for which `risen` is q + spike × dq/dt."""
+    if not spike:
+        return risen
+    fading = np.exp(-(np.arange(len(risen) + 1) - 0.5).clip(min=0) / spike)
+    return np.convolve(risen, -np.diff(fading))[: len(risen)]
+
+
+def _end_of_spike(slope: Floats, top: int, closure: float) -> int:
+    """Where a fall that follows the front's top at once comes to rest; `top` if there is none."""
+    after = slope[top : top + int(3 * closure) + 4]
+    falling = np.flatnonzero(after[: int(closure / 3) + 3] < -0.03)
+    if not len(falling):
+        return top
+    resting = np.flatnonzero((after > 0.12 * np.minimum.accumulate(after)) & (np.arange(len(after)) > falling[0]))
+    return top + int(resting[0]) if len(resting) else top
+
+
+def _spike(risen: Floats, rise: float) -> float:
+    """The largest with which the flow has all been stopped by the front's end."""
+    trials = np.geomspace(0.3, 10 * len(risen), 200)
+    ages = np.arange(len(risen))[::-1]
+    reached = [risen @ np.exp(-ages / trial) * -np.expm1(-1 / trial) >= rise for trial in trials]
+    return float(trials[reached].max(initial=0.0))

@@ -1,1 +1,1 @@
-"""Searches the calibrated pipe for leaks and features, and decides which echoes to believe."""
+"""Works outwards from the valve, explains as much of the record as it can, and decides which echoes to believe."""

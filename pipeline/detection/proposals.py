@@ -3,12 +3,16 @@
 import math
 from dataclasses import dataclass, replace
 
-from pipeline.fitting.fit import Fit
-from pipeline.fitting.hypothesis import Anomaly, Hypothesis
-from pipeline.detection.scan import Candidate, Scan
-from pipeline.detection.significance import believed
-from pipeline.model.segments import SAME_POINT
+import numpy as np
 
+from pipeline.conditioning.front import smooth
+from pipeline.detection.belief import Belief, threshold
+from pipeline.detection.replicas import Probe, track_along
+from pipeline.fitting.hypothesis import Hypothesis
+from pipeline.fitting.setting import Setting
+
+PROBES: tuple[Probe, ...] = ("leak", "air", "gate", "bore", "beyond")
+PLAIN = 0.035  # of the wave: a fainter feature may be mere clutter, and is not tried on the off chance
 BOUNCE = 3.0  # front durations by which the closing curve may be lengthened at a time
 SPREAD_IMITATION = 0.025  # fronts: model error alone blurs an echo this much
 
@@ -19,62 +23,54 @@ class Proposal:
     hypothesis: Hypothesis
 
 
-def best_proposal(scan: Scan) -> Proposal:
-    fit, hypothesis = scan.fit, scan.fit.hypothesis
-    proposals = [_longer_closure(scan)]
-    for candidate in (*scan.candidates("leak", 4), *feature_candidates(scan)):
-        anomalies = placed(fit, candidate)
-        proposals.append(Proposal(believed(fit, anomalies[0], candidate.score), hypothesis.plus(*anomalies)))
-    proposals += [_split(scan, index) for index, anomaly in enumerate(hypothesis.anomalies) if anomaly.kind == "leak"]
+def best_proposal(belief: Belief) -> Proposal:
+    scan, fit, hypothesis = belief.scan, belief.fit, belief.fit.hypothesis
+    proposals = [_longer_closure(belief), *(_split(belief, index) for index in hypothesis.indices("leak"))]
+    may_be_masked = fit.setting.known or not fit.setting.cells
+    for probe in _probes(fit.setting):
+        for found in scan.candidates(probe, 3):
+            anomaly = found.anomaly
+            likely = probe == "leak" or fit.echo_share(anomaly) > PLAIN
+            if (may_be_masked and likely and belief.heard(anomaly) > 1.5 * belief.unevenness) or belief.score(
+                anomaly, found.score
+            ) > threshold(fit):
+                score = belief.score(anomaly, found.score, over_clutter=False)
+                proposals.append(Proposal(score, hypothesis.plus(anomaly)))
     return max(proposals, key=lambda proposal: proposal.score)
 
 
-def feature_candidates(scan: Scan) -> list[Candidate]:
-    return [*scan.candidates("bore", 2), *scan.candidates("air", 2), *scan.candidates("section", 2)]
+def _probes(setting: Setting) -> tuple[Probe, ...]:
+    """A bore seldom changes since a baseline, and cells stand for features. Those may still win an echo from a leak."""
+    if setting.known:
+        return tuple(probe for probe in PROBES if probe != "bore")
+    return ("leak",) if setting.cells else PROBES
 
 
-def placed(fit: Fit, candidate: Candidate) -> tuple[Anomaly, ...]:
-    """The anomalies that a scan's candidate stands for."""
-    pipe = fit.setting.system.pipe(candidate.pipe)
-
-    def inside(position: float) -> float:
-        return min(max(position, 2 * SAME_POINT), pipe.length - 2 * SAME_POINT)
-
-    if candidate.probe == "section":
-        half = fit.front_length(pipe) / 4
-        widening = min(max(candidate.strength / (2 * half), -1), 1)
-        onward = -half if pipe.id in fit.setting.entered_at_end else half
-        return (
-            Anomaly("bore", pipe.id, inside(candidate.position - onward), widening),
-            Anomaly("bore", pipe.id, inside(candidate.position + onward), -widening),
-        )
-    assert candidate.probe != "spread"
-    limit = {"leak": pipe.area / 10, "bore": 1.0, "air": math.inf}[candidate.probe]
-    strength = min(max(candidate.strength, -limit), limit)
-    return (Anomaly(candidate.probe, pipe.id, inside(candidate.position), strength),)
-
-
-def _longer_closure(scan: Scan) -> Proposal:
+def _longer_closure(belief: Belief) -> Proposal:
     """A valve that bounces or seats slowly is still moving after the front."""
-    prediction, hypothesis = scan.fit.prediction, scan.fit.hypothesis
+    prediction, hypothesis = belief.fit.prediction, belief.fit.hypothesis
     observation, closure = prediction.setting.observation, hypothesis.closure
     longer = closure.lengthened(BOUNCE * observation.front_duration)
     steps = longer.steps(observation.grid.s)[len(closure.weights) :] * observation.filter * (0.1 * closure.flow)
     if not len(steps):
         return Proposal(0.0, hypothesis)
-    gain = scan.gain(steps[:, None] * prediction.response)
-    return Proposal(math.sqrt(max(gain - 2 * len(steps), 0)), replace(hypothesis, closure=longer))
+    gain, weights = belief.scan.gain(steps[:, None] * prediction.response)
+    # So free a shape can imitate anything close by, so it must be plain, and yields to an anomaly that does as well.
+    moved = smooth(0.1 * np.cumsum(weights), observation.front_duration / closure.spacing / 2)
+    plain = np.abs(moved).max() > threshold(belief.fit) * belief.unevenness
+    return Proposal(plain * 0.7 * math.sqrt(max(gain - 2 * len(steps), 0)), replace(hypothesis, closure=longer))
 
 
-def _split(scan: Scan, index: int) -> Proposal:
+def _split(belief: Belief, index: int) -> Proposal:
     """Two leaks within one front look like one whose echo is too smooth."""
-    hypothesis = scan.fit.hypothesis
+    fit, hypothesis = belief.fit, belief.fit.hypothesis
     leak = hypothesis.anomalies[index]
-    spread = scan.at("spread", leak.pipe, leak.position)
-    if spread.score <= 0:
+    pipe = fit.setting.system.pipe(leak.pipe)
+    spread, score = belief.scan.at(track_along(fit.prediction, pipe, "spread"), leak.position)
+    if score <= 0:
         return Proposal(0.0, hypothesis)
-    front = scan.fit.front_length(scan.fit.setting.system.pipe(leak.pipe))
-    half = min(math.sqrt(spread.strength / leak.strength), front)
-    halves = (Candidate("leak", leak.pipe, leak.position + side * half, leak.strength / 2, 0.0) for side in (-1, 1))
-    score = 1 / math.hypot(1 / spread.score, (SPREAD_IMITATION * front / half) ** 2)
-    return Proposal(score, hypothesis.minus(index).plus(*(placed(scan.fit, one)[0] for one in halves)))
+    half = min(math.sqrt(spread / leak.strength), fit.front_length(pipe))
+    halves = (leak.moved_to(leak.position + side * half, leak.strength / 2, pipe) for side in (-1, 1))
+    imitation = (SPREAD_IMITATION * fit.front_length(pipe) / half) ** 2
+    score = 1 / math.hypot(1 / score, imitation, belief.model_error * (fit.front_length(pipe) / half) ** 2)
+    return Proposal(score, hypothesis.minus(index).plus(*halves))

@@ -1,1 +1,1 @@
-"""Fits the pipe, the closing curve, the noise and any supposed anomalies to the recording."""
+"""Fits a frequency-domain model of the pipes, the valve and the noise to the averaged trace."""

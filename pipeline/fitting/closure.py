@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline.arrays import Complexes, Floats
+from pipeline.conditioning.front import without_spike
 from pipeline.fitting.observation import Observation
 
 STEP_WIDTH = 0.65  # of the spacing
@@ -48,5 +49,6 @@ def closure_from_front(observation: Observation, flow: float) -> Closure:
     start, end = observation.front_start - margin, observation.front_end + margin
     spacing = max(observation.step * 2 / 3, (end - start) / (MOST_STEPS / 2))
     edges = start + spacing * (np.arange(math.ceil((end - start) / spacing) + 2) - 0.5)
-    risen = np.diff(np.interp(edges, observation.grid.times, observation.head[0])).clip(min=0)
+    stopped = without_spike(observation.head[0], observation.spike / observation.step)
+    risen = np.diff(np.interp(edges, observation.grid.times, stopped)).clip(min=0)
     return Closure(start, spacing, flow * risen / risen.sum())

@@ -5,111 +5,142 @@ from collections import defaultdict
 import numpy as np
 
 from pipeline.arrays import Complexes, Floats
-from pipeline.fitting.hypothesis import FRICTION, SPEED, UNSTEADY, UNSTEADY_SHAPE, VISCOUS, Knob, wall_class
+from pipeline.fitting import knobs as names
+from pipeline.fitting.hypothesis import GATE_LENGTH
+from pipeline.fitting.knobs import Knob, wall_class
 from pipeline.fitting.prediction import Prediction
+from pipeline.model.admittance import Field, Line
+from pipeline.model.system import GRAVITY
 
 NUDGE = 1e-5
 
 
 def jacobian(prediction: Prediction) -> Floats:
     """With shape (parameters, sensors, samples), in the order of `Hypothesis.vector`."""
-    by_line = [prediction.field.sensitivity(line) for line in prediction.field.lines]
-    by_knob = _by_knob(prediction, by_line)
+    by_knob = _by_knob(prediction)
     spectra = [by_knob[knob] for knob in prediction.hypothesis.knobs]
     spectra += [prediction.response * step for step in prediction.steps]
     for index in range(len(prediction.hypothesis.anomalies)):
-        spectra += [_by_strength(prediction, index, by_line), _by_position(prediction, index)]
-    return np.array([prediction.grid.to_time(spectrum) for spectrum in spectra])
+        spectra += by_anomaly(prediction, index)
+    batches = (np.array(spectra[first : first + 32]) for first in range(0, len(spectra), 32))
+    return np.concatenate([prediction.grid.to_time(batch) for batch in batches])
 
 
-def _by_knob(prediction: Prediction, by_line: list[tuple[Complexes, Complexes]]) -> dict[Knob, Complexes]:
+def by_anomaly(prediction: Prediction, index: int) -> list[Complexes]:
+    """The spectra of the derivatives by an anomaly's strength, and by its position."""
+    pipework, field = prediction.pipework, prediction.field
+    anomaly, heard = pipework.anomalies[index], prediction.pickup * prediction.drive
+    pipe = prediction.setting.system.pipe(anomaly.pipe)
+    if anomaly.kind in ("leak", "air"):
+        return _by_outflow(prediction, index)
+    if anomaly.kind == "beyond":
+        boundary, delay = pipework.way_out(anomaly)
+        echo = pipework.by_reflection(boundary) * delay * heard
+        return [echo, echo * prediction.grid.s * (-2 * np.sign(anomaly.position) * anomaly.strength / pipe.wave_speed)]
+    lines = pipework.lines_of[anomaly.pipe]
+    moves = [_by_joint(field, lines, node) for node in pipework.nodes[index]]
+    by_strength = (moves[-1] - moves[0]) / 2
+    if anomaly.kind == "bore":
+        beyond = (pipework.sensitivity(line) for line in lines if pipework.lies_beyond(line.segment, anomaly))
+        by_strength = sum((by_shunt - by_series for by_shunt, by_series in beyond), by_strength)
+    elif anomaly.kind == "gate":
+        inside = [medium for medium in pipework.media.values() if anomaly in medium.inserts]
+        by_inertia = sum(field.sensitivity(line)[1] / medium.inertia for medium in inside for line in medium.lines)
+        by_strength = by_inertia * GRAVITY * pipe.area / GATE_LENGTH / prediction.grid.s
+        here, on = (prediction.gate_curvature(anomaly, pipework.nodes[index][0], way) for way in (0.0, NUDGE))
+        return [by_strength * heard + here / anomaly.strength, sum(moves) * heard + (on - here) / NUDGE]
+    return [by_strength * heard, sum(moves) * heard]
+
+
+def _by_knob(prediction: Prediction) -> dict[Knob, Complexes]:
     setting, field, s = prediction.setting, prediction.field, prediction.grid.s
-    knobs = prediction.hypothesis.knobs
-    nothing = np.zeros_like(prediction.response)
-    total: defaultdict[Knob, Complexes] = defaultdict(lambda: nothing)
-
-    def add(knob: Knob, change: Complexes) -> None:
-        total[knob] = total[knob] + change
-
-    for index, segment in enumerate(prediction.layout.segments):
-        by_shunt, by_series = by_line[index]
-        by_inertia = by_series / prediction.inertias[index]
-        textbook, shape = setting.unsteady_terms(segment.pipe)
-        add(SPEED, -2 * by_shunt)
-        add(FRICTION, by_inertia * prediction.steady_friction(segment))
-        add(VISCOUS, by_inertia * prediction.viscous(segment))
-        add(UNSTEADY, by_inertia * textbook)
-        add(UNSTEADY_SHAPE, by_inertia * shape)
-        add(Knob("creep", wall_class(segment.pipe)), by_shunt / prediction.storages[index])
-        add(Knob("speed", segment.pipe.id), -2 * by_shunt)
-        add(Knob("bore", segment.pipe.id), by_shunt - by_series)
-    for knob in knobs:
-        if knob.name == "creep":
-            total[knob] = total[Knob("creep", knob.of)] * prediction.relaxation(knob.retardation)
-        elif knob.name == "demand":
-            node = prediction.layout.named[knob.of]
-            total[knob] = -prediction.demand_shunt(knob.of) * field.from_sensors(node) * field.from_valve(node)
-
+    knobs, total = prediction.hypothesis.knobs, _by_pipework(prediction)
     heard = prediction.pickup * prediction.drive
     spectra = {knob: total[knob] * heard for knob in knobs}
-    spectra[SPEED] -= s * prediction.advance * field.response * heard
-    spectra[FRICTION] += prediction.friction_remainder
-    if setting.baseline:
-        at_valve = setting.system.valve_pipes[0]
-        impedance = prediction.hypothesis.log_impedance(at_valve)
-        nudged = setting.baseline.response(setting.observation, knobs[SPEED] + NUDGE, impedance + NUDGE)
-        spectra[SPEED] += (nudged - prediction.baseline) / NUDGE * prediction.drive
-        for knob, sign in ((Knob("speed", at_valve.id), 1), (Knob("bore", at_valve.id), -1)):
-            if knob in knobs:
-                spectra[knob] += sign * prediction.baseline * prediction.drive
-    for row, sensor in enumerate(setting.system.sensors[1:], start=1):
-        spectra[Knob("gain", sensor.id)][row] = prediction.spectrum[row]
-        spectra[Knob("skew", sensor.id)][row] = prediction.spectrum[row] * s
+    spectra[names.SPEED] -= s * prediction.advance * field.response * heard
+    spectra[names.FRICTION] += prediction.friction_remainder
+    if setting.known:
+        nudged = setting.known.remainder.response(setting.observation, knobs[names.SPEED] + NUDGE)
+        spectra[names.SPEED] += (nudged - prediction.remainder) / NUDGE * prediction.drive
+    for row, sensor in enumerate(setting.system.sensors):
+        if row:
+            spectra[Knob("gain", sensor.id)][row] = field.response[row] * heard[row]
+            spectra[Knob("skew", sensor.id)][row] = field.response[row] * heard[row] * s
+        if Knob("place", sensor.id) in knobs:
+            slope = _slopes(field, prediction.pipework.lines_of[sensor.pipe], field.layout.sensors[row])[0]
+            spectra[Knob("place", sensor.id)][row] = slope * setting.system.pipe(sensor.pipe).length * heard[row]
     return spectra
 
 
-def _by_strength(prediction: Prediction, index: int, by_line: list[tuple[Complexes, Complexes]]) -> Complexes:
-    anomaly, node = prediction.anomalies[index], prediction.layout.points[index]
-    if anomaly.kind != "bore":
-        outflow = prediction.outflows[index] / anomaly.strength
-        return -prediction.field.from_sensors(node) * prediction.pickup * outflow
-    beyond = (
-        by_shunt - by_series
-        for segment, (by_shunt, by_series) in zip(prediction.layout.segments, by_line, strict=True)
-        if prediction.lies_beyond(segment, anomaly)
-    )
-    return sum(beyond, np.zeros_like(prediction.response)) * prediction.pickup * prediction.drive
+def _by_pipework(prediction: Prediction) -> dict[Knob, Complexes]:
+    """Of the response at the sensors."""
+    setting, pipework, field = prediction.setting, prediction.pipework, prediction.field
+    knobs, nothing = prediction.hypothesis.knobs, np.zeros_like(prediction.response)
+    total: defaultdict[Knob, Complexes] = defaultdict(lambda: nothing)
+
+    def add(knob: Knob, change: Complexes) -> None:
+        total[knob] = change if total[knob] is nothing else total[knob] + change
+
+    for medium in pipework.media.values():
+        pipe, by_line = medium.pipe, [pipework.sensitivity(line) for line in medium.lines]
+        by_shunt, by_series = np.sum(by_line, axis=0)
+        by_inertia, (textbook, shape) = by_series / medium.inertia, setting.unsteady_terms(pipe)
+        add(names.SPEED, -2 * by_shunt)
+        add(names.FRICTION, by_inertia * medium.friction)
+        add(names.VISCOUS, by_inertia * pipework.viscous(pipe))
+        add(names.UNSTEADY, by_inertia * textbook)
+        add(names.UNSTEADY_SHAPE, by_inertia * shape)
+        add(Knob("creep", wall_class(pipe)), by_shunt / medium.storage)
+        add(Knob("pipe_speed", pipe.id), -2 * by_shunt)
+        add(Knob("bore", pipe.id), by_shunt - by_series)
+        if Knob("cell", pipe.id) in knobs:
+            for line, (of_shunt, of_series) in zip(medium.lines, by_line, strict=True):
+                add(Knob("cell", pipe.id, pipework.cell(line.segment)), of_shunt - of_series)
+    if pipework.riser:
+        total[names.RISER_STORAGE], total[names.RISER_INERTIA] = field.sensitivity(pipework.riser)
+    for knob in knobs:
+        if knob.name == "reflection":
+            total[knob] = pipework.by_reflection(knob.of)
+        elif knob.name in ("creep", "slow_reflection"):
+            total[knob] = total[Knob(knob.name.removeprefix("slow_"), knob.of)] * setting.relaxation(knob.at)
+        elif knob.name == "demand":
+            node = field.layout.named[knob.of]
+            total[knob] = -pipework.demand_shunt(knob.of) * field.from_sensors(node) * field.from_valve(node)
+    return total
 
 
-def _by_position(prediction: Prediction, index: int) -> Complexes:
-    """Moving an anomaly turns a sliver of the line after it into the line before it, and carries its outflow along."""
-    field, node = prediction.field, prediction.layout.points[index]
-    left = next(line for line in field.lines if line.segment.end == node)
-    right = next(line for line in field.lines if line.segment.start == node)
-    left_series, right_series = (line.propagation / line.admittance for line in (left, right))
-    valve_in, sensors_in = field.flows(left, at_end=True)
-    valve_out, sensors_out = field.flows(right, at_end=False)
-    valve_head, sensors_head = field.from_valve(node), field.from_sensors(node)
-    if prediction.anomalies[index].kind == "bore":
-        shunt = left.propagation * left.admittance - right.propagation * right.admittance
-        change = (left_series - right_series) * valve_in * sensors_in - shunt * valve_head * sensors_head
-        return np.asarray(change * prediction.pickup * prediction.drive)
-    valve_slope = -(left_series * valve_in + right_series * valve_out) / 2
-    sensors_slope = -(left_series * sensors_in + right_series * sensors_out) / 2
-    outflow_slope = prediction.shunt(prediction.anomalies[index]) * valve_slope * prediction.drive
-    if prediction.anomalies[index].kind == "leak":
-        leak = prediction.anomalies[index]
-        ends = (left.segment.offset, leak.position, right.segment.offset + right.segment.length)
-        before, here, after = (prediction.setting.pressure_head(leak.pipe, place) for place in ends)
-        uphill = (before - after) / (ends[2] - ends[0]) / (2 * here)
-        outflow_slope = _through_orifice(prediction, index, outflow_slope) + uphill * prediction.outflows[index]
-    return np.asarray(-(sensors_slope * prediction.outflows[index] + sensors_head * outflow_slope) * prediction.pickup)
+def _sides(lines: list[Line], node: int) -> tuple[Line, Line]:
+    """The lines of one pipe that end and start at a node. At the pipe's own end they are the same."""
+    left = next((line for line in lines if line.segment.end == node), lines[0])
+    return left, next((line for line in lines if line.segment.start == node), lines[-1])
 
 
-def _through_orifice(prediction: Prediction, index: int, tangent_outflow: Complexes) -> Complexes:
-    """Rescales a small outflow from the orifice's slope at the steady head to its slope at each instant's head."""
-    grid, leak = prediction.grid, prediction.anomalies[index]
-    head = prediction.field.from_valve(prediction.layout.points[index]) * prediction.drive
-    swing = grid.to_fine_time(head) / prediction.setting.pressure_head(leak.pipe, leak.position)
-    extra = grid.to_fine_time(tangent_outflow) * (1 / np.sqrt(np.clip(1 + swing, 0.05, None)) - 1)
-    return tangent_outflow + grid.from_fine_time(extra) * grid.taper
+def _slopes(field: Field, lines: list[Line], node: int) -> tuple[Complexes, Complexes]:
+    """Of the head along a pipe, from the valve and from the sensors: the mean of those on either side of a node."""
+    sides = [(line, field.flows(line, at_end=line.segment.end == node)) for line in _sides(lines, node)]
+    valve, sensors = (-sum(line.propagation / line.admittance * flows[k] for line, flows in sides) / 2 for k in (0, 1))
+    return np.asarray(valve), np.asarray(sensors)
+
+
+def _by_joint(field: Field, lines: list[Line], node: int) -> Complexes:
+    """Moving a joint turns a sliver of the line after it into the line before it."""
+    left, right = _sides(lines, node)
+    valve_flow, sensors_flow = field.flows(left, at_end=True)
+    series = left.propagation / left.admittance - right.propagation / right.admittance
+    shunt = left.propagation * left.admittance - right.propagation * right.admittance
+    return series * valve_flow * sensors_flow - shunt * field.from_valve(node) * field.from_sensors(node)
+
+
+def _by_outflow(prediction: Prediction, index: int) -> list[Complexes]:
+    setting, pipework, field, grid = prediction.setting, prediction.pipework, prediction.field, prediction.grid
+    anomaly, node, outflow = pipework.anomalies[index], pipework.nodes[index][0], prediction.outflows[index]
+    valve_slope, sensors_slope = _slopes(field, pipework.lines_of[anomaly.pipe], node)
+    outflow_slope = pipework.shunt(anomaly) * valve_slope * prediction.drive
+    if anomaly.kind == "leak":
+        # From the orifice's slope at the steady head to its slope at each instant's head.
+        before, here, after = (setting.pressure_head(anomaly.pipe, anomaly.position + way) for way in (-0.5, 0, 0.5))
+        swing = grid.to_fine_time(field.from_valve(node) * prediction.drive) / here
+        extra = grid.to_fine_time(outflow_slope) * (1 / np.sqrt(np.clip(1 + swing, 0.05, None)) - 1)
+        outflow_slope += grid.from_fine_time(extra) * grid.taper + (before - after) / (2 * here) * outflow
+    heard = -field.from_sensors(node) * prediction.pickup
+    return [heard * outflow / anomaly.strength, heard * outflow_slope - sensors_slope * outflow * prediction.pickup]

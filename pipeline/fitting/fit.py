@@ -9,13 +9,17 @@ import numpy as np
 from pipeline.arrays import Floats
 from pipeline.fitting.derivatives import jacobian
 from pipeline.fitting.friction_remainder import friction_remainder
-from pipeline.fitting.hypothesis import Hypothesis, knob_spreads
+from pipeline.fitting.hypothesis import SIGNED, Anomaly, Hypothesis
+from pipeline.fitting.noise import NoiseLevels
+from pipeline.fitting.pipework import REPAIR_WAVE_SPEED
 from pipeline.fitting.prediction import Prediction
 from pipeline.fitting.setting import Setting
 from pipeline.fitting.whitening import Whitener
+from pipeline.model.frequency import leak_admittance
 from pipeline.model.system import Pipe
+from pipeline.model.travel import Paths
 
-BORE_SPREAD = 0.2  # without it a short section is fitted as two huge steps that cancel
+ECHO_SPREAD = 0.3  # without it a short section is fitted as two huge steps that cancel
 STEP_SPREAD = 0.3  # of the flow, for each step of the closing curve
 
 
@@ -31,6 +35,15 @@ class Linearised:
 class Fit:
     prediction: Prediction
     whitener: Whitener
+
+    @classmethod
+    def of(cls, setting: Setting, hypothesis: Hypothesis, noise: Whitener | NoiseLevels) -> "Fit":
+        """Carries a hypothesis, and what is known of the noise, over to a setting."""
+        heard = {pipe.id for pipe in setting.system.pipes}
+        anomalies = tuple(anomaly for anomaly in hypothesis.anomalies if anomaly.pipe in heard)
+        hypothesis = replace(hypothesis.turning(setting.spreads), anomalies=anomalies)
+        prediction = Prediction(setting.about(hypothesis), hypothesis)
+        return cls(prediction, Whitener.assumed(setting, prediction.trace, noise))
 
     @property
     def setting(self) -> Setting:
@@ -60,17 +73,13 @@ class Fit:
 
     @cached_property
     def spreads(self) -> Floats:
-        """Prior standard deviations. Except for a change of bore, the anomalies' only limit the step."""
+        """Prior standard deviations. Except for those that may have either sign, the anomalies' only limit the step."""
         system = self.setting.system
-        spreads = list(knob_spreads(system).values())
+        spreads = [self.setting.spreads[knob] for knob in self.hypothesis.knobs]
         spreads += [STEP_SPREAD * system.valve.flow] * len(self.hypothesis.closure.weights)
         for anomaly in self.hypothesis.anomalies:
-            pipe = system.pipe(anomaly.pipe)
-            storage = self.setting.observation.front_duration / pipe.impedance
-            spreads += [
-                {"leak": pipe.area / 50, "bore": BORE_SPREAD, "air": storage}[anomaly.kind],
-                self.front_length(pipe),
-            ]
+            spreads.append(ECHO_SPREAD / self.echo_share(replace(anomaly, strength=1.0)))
+            spreads.append(self.front_length(system.pipe(anomaly.pipe)))
         return np.array(spreads)
 
     @cached_property
@@ -79,7 +88,31 @@ class Fit:
 
     def front_length(self, pipe: Pipe) -> float:
         """The stretch of pipe whose echoes overlap in time."""
-        return self.hypothesis.wave_speed(pipe) * self.setting.observation.front_duration / 2
+        return self.prediction.pipework.wave_speed(pipe) * self.setting.observation.front_duration / 2
+
+    def echo_share(self, anomaly: Anomaly) -> float:
+        """Roughly the height of an anomaly's first echo at a shut valve, over the wave that meets it."""
+        pipe = self.setting.system.pipe(anomaly.pipe)
+        per_strength = {
+            "leak": pipe.impedance * leak_admittance(1.0, self.setting.pressure_head(pipe.id, anomaly.position)),
+            "air": pipe.impedance / self.setting.observation.front_duration,
+            "gate": 1 / pipe.impedance,
+            "repair": (pipe.wave_speed / REPAIR_WAVE_SPEED) ** 2 / (2 * self.front_length(pipe)),
+            "beyond": 2.0,
+        }
+        return abs(anomaly.strength) * per_strength.get(anomaly.kind, 1.0)
+
+    def echo_times(self, pipe_id: str, positions: Floats) -> Floats:
+        """When the first echo from each place reaches each sensor, counted from the first front."""
+        outward, *homeward = self._paths
+        pipe, first = outward.system.pipe(pipe_id), outward.system.sensors[0]
+        there = outward.along(pipe, positions) - outward.at(first.pipe, first.position)
+        return np.array([there + paths.along(pipe, positions) for paths in homeward]).T
+
+    @cached_property
+    def _paths(self) -> list[Paths]:
+        system = self.prediction.system
+        return [Paths(system, origin) for origin in (None, *system.sensors)]
 
     def deviations(self, anomaly: int) -> tuple[float, float]:
         """The standard deviations of an anomaly's strength and position, with all else unknown."""
@@ -121,15 +154,18 @@ class Fit:
                 break
         return fit
 
+    def steadied(self) -> "Fit":
+        """About the steady state that the hypothesis implies."""
+        setting = self.setting.about(self.hypothesis)
+        setting = replace(setting, friction_remainder=friction_remainder(self.prediction, setting))
+        return Fit(Prediction(setting, self.hypothesis), self.whitener)
+
     def settled(self, rounds: int = 2, tolerance: float = 0.1) -> "Fit":
         """Alternates between the fit, and the steady state and noise levels that follow from it."""
         fit = self
         for _ in range(rounds):
-            setting = fit.setting.about(fit.hypothesis)
-            setting = replace(setting, friction_remainder=friction_remainder(fit.prediction, setting))
-            prediction = Prediction(setting, fit.hypothesis)
-            whitener = fit.whitener.relearnt(fit.setting.observation, prediction.trace)
-            start = Fit(prediction, whitener)
+            prediction = fit.steadied().prediction
+            start = Fit(prediction, fit.whitener.relearnt(prediction.setting, prediction.trace))
             fit = start.improved(tolerance=tolerance)
             if start.cost - fit.cost < 4:
                 break
@@ -161,5 +197,5 @@ class Fit:
         strain = self.hypothesis.vector() / self.spreads
         for index, anomaly in enumerate(self.hypothesis.anomalies):
             column = self.hypothesis.column(index)
-            strain[column : column + 2] *= (anomaly.kind == "bore", 0)
+            strain[column : column + 2] *= (anomaly.kind in SIGNED, 0)
         return strain

@@ -20,7 +20,7 @@ def friction_remainder(prediction: Prediction, setting: Setting) -> Complexes:
     grid, field, observation = prediction.grid, prediction.field, setting.observation
     cell_time = max(observation.round_trip / CELLS_PER_ROUND_TRIP, observation.front_duration)
     total = np.zeros_like(prediction.response)
-    for line in field.lines:
+    for line in prediction.pipework.lines:
         segment, pipe = line.segment, line.segment.pipe
         cells = math.ceil(2 * segment.length / pipe.wave_speed / cell_time)
         half_cell = np.exp(line.propagation * (-segment.length / cells / 2))

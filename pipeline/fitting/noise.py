@@ -1,8 +1,8 @@
-"""A model of everything the fit leaves over, learnt by maximum likelihood.
+"""A model of everything the fit leaves over, learnt from the recording by maximum likelihood.
 
-Sensor noise is white plus a drift with a memory. Model error grows with the age of the wave, and has three parts:
-jitter on the fronts, an error in their height, and a slow wander. Thresholds and intervals therefore widen when the
-model is poor. After the filter (1 - z)(1 - φz) the covariance is a narrow band, so whitening takes linear time.
+It is a sum of parts, each with a level of its own: the sensor's noise, taps, errors in the fronts that the model does
+predict, and clutter, which is the echoes that it does not. Thresholds and intervals therefore widen wherever the model
+is poor. After the filter (1 - z)(1 - φz) the covariance is a narrow band, so whitening takes linear time.
 """
 
 import math
@@ -15,48 +15,48 @@ from pipeline.arrays import Floats
 
 
 class NoiseLevels(NamedTuple):
-    """Logarithms of standard deviations, and of the drift's memory in samples. Heads are shares of the surge."""
+    """Logarithms of the drift's memory in samples, and of standard deviations. Heads are shares of the surge."""
 
+    memory: float = math.log(30)
     white: float = math.log(3e-3)
     drift: float = math.log(2e-3)
-    memory: float = math.log(50)
-    jitter: float = math.log(0.1)
-    height: float = math.log(0.01)
-    wander: float = math.log(1e-5)
+    taps: float = math.log(2e-5)
+    jitter: float = math.log(0.1)  # of the fronts, in samples
+    height: float = math.log(0.01)  # of the fronts
+    wander: float = math.log(2e-5)
+    roughness: float = math.log(3e-3)  # echoes that pass, as from an uneven bore
+    steps: float = math.log(1e-3)  # echoes that last
+    late_steps: float = math.log(3e-4)
+    foreign: float = math.log(3e-3)  # echoes from beyond a boundary
 
 
 # The floors keep a noise-free recording from being trusted further than the model deserves.
-LOWEST = np.log([1e-4, 1e-4, 1.0, 2e-3, 5e-4, 1e-7])
-HIGHEST = np.log([10.0, 1.0, 300.0, 1.0, 0.1, 1e-2])
+LOWEST = np.log([1.0, 1e-4, 1e-4, 1e-7, 2e-3, 5e-4, 1e-7, 3e-5, 1e-5, 1e-6, 1e-4])
+HIGHEST = np.log([300.0, 10.0, 1.0, 1e-2, 1.0, 0.3, 1e-2, 1.0, 1.0, 10.0, 1.0])
 
 
 class Exposure(NamedTuple):
-    """How open each sample is to model error: the squared slope of the predicted trace nearby, and the wave's age."""
+    """How open each sample is to model error. `front` is in samples.
+
+    `steepness` is the predicted trace's squared slope nearby, `age` is the wave's in round trips, and `foreign` is 1
+    once a boundary's echo has arrived.
+    """
 
     steepness: Floats
     age: Floats
+    foreign: Floats
     surge: float
+    front: float
 
 
 class Covariance:
     """One sensor's. Whitening drops two samples, and with them any constant offset."""
 
-    def __init__(self, levels: NoiseLevels, exposure: Exposure) -> None:
-        white, drift, memory, jitter, height, wander = np.exp(levels)
-        self._pole = pole = math.exp(-1 / memory)
-        self._filter = (1.0, -1 - pole, pole)
-        count = len(exposure.age)
-        band = np.zeros((3, count - 2), order="F")
-        for taps, variance in (
-            (self._filter, (white * exposure.surge) ** 2 + jitter**2 * exposure.steepness),
-            ((1.0, -1.0), np.full(count, (drift * exposure.surge) ** 2 * (1 - pole**2))),
-            ((1.0, -pole), height**2 * exposure.steepness),
-            ((1.0,), (wander * exposure.surge) ** 2 * exposure.age),
-        ):
-            for lag in range(len(taps)):
-                for tap in range(len(taps) - lag):
-                    band[lag] += taps[tap] * taps[tap + lag] * variance[2 - tap : count - tap]
-        self._factor = dpbtrf(band, lower=1)[0]
+    def __init__(self, levels: NoiseLevels, exposure: Exposure, parts: Floats | None = None) -> None:
+        self._pole = math.exp(-math.exp(-levels.memory))
+        self.parts = _parts(self._pole, exposure) if parts is None else parts
+        band = np.tensordot(np.exp(2 * np.array(levels[1:])), self.parts, 1)
+        self._factor = dpbtrf(band.T, lower=1)[0]
 
     @property
     def log_scales(self) -> Floats:
@@ -69,21 +69,47 @@ class Covariance:
     def transposed(self, whitened: Floats) -> Floats:
         """The transpose of `whiten`, for one row."""
         solved = dtbtrs(self._factor, whitened[:, None], uplo="L", trans="T")[0][:, 0]
-        return np.convolve(solved, self._filter[::-1])
+        return np.convolve(solved, (self._pole, -1 - self._pole, 1.0))
+
+
+def _parts(pole: float, exposure: Exposure) -> Floats:
+    """Each part's covariance at unit level, as (parts, samples, lags)."""
+    steepness, age, foreign, surge, front = exposure
+    passing, lasting, everywhere = np.array([1, -1 - pole, pole]), np.array([1, -pole]), np.full(len(age), surge**2)
+    echo = np.hanning(min(round(front), 6) + 2)[1:-1]
+    echo, lit = echo / echo.sum(), surge**2 * (age > 0)
+    parts = (
+        (passing, everywhere),
+        (np.array([1.0, -1.0]), everywhere * (1 - pole**2)),
+        (np.ones(1), everywhere),
+        (passing, steepness),
+        (lasting, steepness),
+        (np.ones(1), lit * age),
+        (np.convolve(passing, echo) / math.sqrt(echo @ echo), lit * (1 + age)),
+        (np.convolve(lasting, echo), lit * (0.2 + age)),
+        (np.convolve(lasting, echo), lit * age**4),
+        (np.convolve(lasting, echo), lit * foreign),
+    )
+    count, width = len(age), len(echo) + 2
+    bands = np.zeros((len(parts), count - 2, width))
+    for band, (taps, variance) in zip(bands, parts, strict=True):
+        for lag in range(len(taps)):
+            band[:, lag] = np.convolve(variance, taps[: len(taps) - lag] * taps[lag:])[2:count]
+    return bands
 
 
 def learn_levels(residual: Floats, exposure: Exposure, start: NoiseLevels) -> NoiseLevels:
     """Fisher scoring on the innovations."""
 
-    def innovations(values: Floats) -> tuple[Floats, Floats, float]:
-        covariance = Covariance(NoiseLevels(*values), exposure)
+    def innovations(values: Floats, parts: Floats | None = None) -> tuple[Floats, Floats, float, Floats]:
+        covariance = Covariance(NoiseLevels(*values), exposure, parts)
         errors, scales = covariance.whiten(residual[None])[0], covariance.log_scales
-        return errors, scales, float(errors @ errors / 2 + scales.sum())
+        return errors, scales, float(errors @ errors / 2 + scales.sum()), covariance.parts
 
     values = np.array(start)
-    errors, scales, cost = innovations(values)
+    errors, scales, cost, parts = innovations(values)
     for _ in range(12):
-        nudged = [innovations(values + nudge) for nudge in 1e-3 * np.eye(len(values))]
+        nudged = [innovations(values + nudge, None if nudge[0] else parts) for nudge in 1e-3 * np.eye(len(values))]
         by_error = np.array([other[0] - errors for other in nudged]) / 1e-3
         by_scale = np.array([other[1] - scales for other in nudged]) / 1e-3
         gradient = by_error @ errors + by_scale.sum(axis=1)
@@ -99,7 +125,7 @@ def learn_levels(residual: Floats, exposure: Exposure, start: NoiseLevels) -> No
         else:
             break
         gained = cost - outcome[2]
-        values, (errors, scales, cost) = trial, outcome
-        if gained < 0.1:
+        values, (errors, scales, cost, parts) = trial, outcome
+        if gained < 0.2:
             break
     return NoiseLevels(*values.tolist())

@@ -8,18 +8,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pipeline.arrays import Complexes, Floats
-from pipeline.fitting.grid import LaplaceGrid
 from pipeline.conditioning.average import Averaged
-from pipeline.model.travel import record_length, round_trip
+from pipeline.fitting.grid import LaplaceGrid
+from pipeline.model.travel import MOST_PIPES_HEARD, earshot, record_length, round_trip
 
 SAMPLES_PER_FRONT = 4.5
 FEWEST_SAMPLES_PER_FRONT = 3
+FEWEST_SAMPLES = 400  # in the record: a slow valve's echoes are told by their corners
+MANY_SAMPLES = 2_000
 MOST_SAMPLES = 12_000
-# Time and memory go as samples times pipes. A large network gives up some bandwidth, then its later round trips,
-# and then more bandwidth. Each costs sensitivity, which the result reports.
-EASY_WORK = 300_000
-MOST_WORK = 450_000
-FEWEST_ROUND_TRIPS = 1.6
+MOST_WORK = 300_000  # samples times lines, which time and memory go with
+STANDPIPE_STEP = 0.007  # s: thinning to this step filters out the ringing of a usual standpipe
 FILTER_REACH = 5  # thinned samples to each side
 
 
@@ -36,6 +35,7 @@ class Observation:
     front_end: float
     front_duration: float
     rise: float
+    spike: float
     round_trip: float
 
     @cached_property
@@ -67,17 +67,21 @@ class Observation:
         return replace(self, repeats=self.repeats[..., : math.ceil((self.front_time + span) / self.step)])
 
 
-def observe(averaged: Averaged) -> Observation:
-    rate, front, trip = averaged.sample_rate, averaged.front, round_trip(averaged.system)
+def observe(averaged: Averaged, blur: float = 0.0, *, finer: bool = False) -> Observation:
+    """As much of the record as is of use. `blur` thins it as if the front took that long; `finer` half as much."""
+    rate, front, system = averaged.sample_rate, averaged.front, averaged.system
+    trip, length = round_trip(system), min(record_length(system), earshot(system) + 3 * system.valve.closure_time)
     first = max(int(front.start - max(0.25 * trip * rate, 10 * front.duration)), 0)
-    pipes, thinning = len(averaged.system.pipes), max(int(front.duration / SAMPLES_PER_FRONT), 1)
-    if pipes * record_length(averaged.system) * rate / thinning > EASY_WORK:
-        thinning = max(int(front.duration / FEWEST_SAMPLES_PER_FRONT), 1)
-    affordable = max(EASY_WORK / pipes * thinning / rate, FEWEST_ROUND_TRIPS * trip + 3 * front.duration / rate)
-    last = int(front.middle + min(record_length(averaged.system), averaged.span, affordable) * rate)
     steady_head = averaged.head[:, first : int(front.start)].mean(axis=1)
-    repeats = averaged.repeats[..., first:last] - steady_head[:, None]
-    thinning = max(thinning, math.ceil(repeats.shape[-1] / min(MOST_SAMPLES, MOST_WORK / pipes)))
+    repeats = averaged.repeats[..., first : int(front.middle + length * rate)] - steady_head[:, None]
+
+    count, pipes = repeats.shape[-1], min(len(system.pipes), 1.5 * MOST_PIPES_HEARD)
+    thinning = max(min(int(front.duration / SAMPLES_PER_FRONT), count // FEWEST_SAMPLES), 1)
+    if count / thinning > min(MANY_SAMPLES, MOST_WORK / 2 / pipes):
+        thinning = max(int(front.duration / FEWEST_SAMPLES_PER_FRONT), 1)
+    coarsest = max(averaged.held, blur / FEWEST_SAMPLES_PER_FRONT, STANDPIPE_STEP * bool(front.spike))
+    thinning = max(thinning, math.ceil(count / min(MOST_SAMPLES, MOST_WORK / pipes)), math.ceil(coarsest * rate))
+    thinning = max(thinning // 2, 1) if finer else thinning
     taps = _root_raised_cosine(thinning)
     padded = np.pad(repeats, ((0, 0), (0, 0), (len(taps) // 2, 0)))
     windows = sliding_window_view(padded, len(taps), axis=-1)[..., ::thinning, :]
@@ -89,8 +93,9 @@ def observe(averaged: Averaged) -> Observation:
         front_start=(front.start - first) / rate,
         front_time=(front.middle - first) / rate,
         front_end=(front.end - first) / rate,
-        front_duration=max(front.duration, 3 * thinning) / rate,
+        front_duration=max(front.duration, FEWEST_SAMPLES_PER_FRONT * thinning) / rate,
         rise=front.rise,
+        spike=front.spike / rate,
         round_trip=trip,
     )
 

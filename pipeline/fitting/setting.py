@@ -1,52 +1,78 @@
-"""What stays fixed while a hypothesis is fitted: the data, and the steady flows that friction is linearised about."""
+"""What stays fixed while a hypothesis is fitted: the data, the pipes within earshot, and their steady flows."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from pipeline.arrays import Complexes
-from pipeline.fitting.baseline import BaselineEchoes
 from pipeline.fitting.hypothesis import Anomaly, Hypothesis
+from pipeline.fitting.knobs import NO_CELLS, Cells, Knob, knob_spreads
 from pipeline.fitting.observation import Observation
+from pipeline.fitting.remainder import Remainder
+from pipeline.fitting.zone import SPEED_MARGIN, Site
 from pipeline.model.frequency import resistance
 from pipeline.model.friction import reynolds_number, unsteady_term
 from pipeline.model.segments import Segment
 from pipeline.model.steady import SteadyState, solve_steady
-from pipeline.model.system import Pipe, PipeSystem
-from pipeline.model.travel import arrival_at, arrival_times
+from pipeline.model.system import GRAVITY, Pipe, PipeSystem
 
 LOWEST_PRESSURE = 0.5  # m; keeps the orifice law's slope finite
+USUAL_RISER = (2.0, 0.1)  # length and bore
+RISER_WAVE_SPEED = 1200.0
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """What a baseline showed, which is not fitted again. Today's knobs add to these. `unevenness` is its residual's."""
+
+    knobs: Mapping[Knob, float]
+    anomalies: tuple[Anomaly, ...]
+    cells: Cells
+    riser: Pipe | None
+    remainder: Remainder
+    unevenness: float
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """`known` are the anomalies of the baseline, which are not fitted again."""
+    """`system` is the part of `site` that the observation can hear. `cells` cuts a rough main's pipes into pieces."""
 
+    site: Site
     system: PipeSystem
     observation: Observation
     before: SteadyState
     after: SteadyState
-    known: tuple[Anomaly, ...] = ()
-    baseline: BaselineEchoes | None = None
+    cells: Cells
+    known: Known | None = None
     friction_remainder: Complexes | float = 0.0
     _spectra: dict[object, Complexes] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def nominal(cls, system: PipeSystem, observation: Observation) -> "Setting":
-        return cls(system, observation, solve_steady(system), solve_steady(system, valve_open=False))
+    def nominal(
+        cls, site: Site, observation: Observation, known: Known | None = None, cells: Cells = NO_CELLS
+    ) -> "Setting":
+        system = site.zone(observation.span)
+        heard = {pipe.id for pipe in system.pipes}
+        if known:
+            known = replace(known, anomalies=tuple(one for one in known.anomalies if one.pipe in heard))
+        cells = known.cells if known else cells
+        cells = replace(cells, counts={pipe: count for pipe, count in cells.counts.items() if pipe in heard})
+        steady = solve_steady(system), solve_steady(system, valve_open=False)
+        return cls(site, system, observation, *steady, cells, known)
 
     def about(self, hypothesis: Hypothesis) -> "Setting":
         """With the steady states that the hypothesis's flow and leaks imply."""
-        leaks = [anomaly.as_leak() for anomaly in self.known + hypothesis.anomalies if anomaly.kind == "leak"]
+        leaks = [one.as_leak() for one in self.known_anomalies + hypothesis.anomalies if one.kind == "leak"]
         nominal = self.system.valve.flow
         flow = min(max(hypothesis.closure.flow, nominal / 4), nominal * 4)
         system = replace(self.system, valve=replace(self.system.valve, flow=flow))
         return replace(self, before=solve_steady(system, leaks), after=solve_steady(system, leaks, valve_open=False))
 
     def observing(self, observation: Observation) -> "Setting":
+        """The same pipes, for another stretch of the recording."""
         if observation is self.observation:
             return self
         return replace(self, observation=observation, friction_remainder=0.0, _spectra={})
@@ -57,6 +83,41 @@ class Setting:
             self._spectra[key] = compute()
         return self._spectra[key]
 
+    @property
+    def known_anomalies(self) -> tuple[Anomaly, ...]:
+        return self.known.anomalies if self.known else ()
+
+    @cached_property
+    def spreads(self) -> dict[Knob, float]:
+        return knob_spreads(
+            self.system,
+            self.observation,
+            self.heard_boundaries,
+            self.cells,
+            system_is_unbranched=self.site.system.is_unbranched,
+            riser=self.riser is not None,
+            since_baseline=self.known is not None,
+        )
+
+    @cached_property
+    def heard_boundaries(self) -> list[str]:
+        nodes = sorted(self.system.boundaries & self.site.system.boundaries)
+        return [node for node in nodes if self.site.echo_time(node) < SPEED_MARGIN * self.observation.span]
+
+    @cached_property
+    def riser(self) -> Pipe | None:
+        """The standpipe, if one is listed, shows as a spike, or is likely because the valve is a side discharge."""
+        if self.known and self.known.riser:
+            return self.known.riser
+        valve, spike = self.system.valve, self.observation.spike
+        if not (valve.standpipe or spike or len(self.system.valve_pipes) > 1):
+            return None
+        length, bore = (valve.standpipe.length, valve.standpipe.diameter) if valve.standpipe else USUAL_RISER
+        if not valve.standpipe:
+            inertia = max(spike, self.observation.front_duration / 20) * self.system.joukowsky_rise / valve.flow
+            bore = math.sqrt(4 * length / (math.pi * GRAVITY * inertia))
+        return Pipe("", valve.node, "", length, bore, RISER_WAVE_SPEED)
+
     @cached_property
     def head_offset(self) -> float:
         """The measured steady head less the site file's."""
@@ -64,18 +125,10 @@ class Setting:
         return float(self.observation.steady_head[0]) - self.before.pressure_head_at(sensor.pipe, sensor.position)
 
     @cached_property
-    def sensor_delay(self) -> float:
-        """From the valve to the first sensor, at the nominal wave speed."""
-        return arrival_at(self.system, self.system.sensors[0].pipe, self.system.sensors[0].position)
-
-    @cached_property
     def entered_at_end(self) -> frozenset[str]:
         """The pipes that the first wave runs through from `end` to `start`."""
-        arrivals = arrival_times(self.system)
-        entries = {node: time for node, time in arrivals.items() if node not in self.system.reservoirs}
-        return frozenset(
-            pipe.id for pipe in self.system.pipes if entries.get(pipe.end, np.inf) < entries.get(pipe.start, np.inf)
-        )
+        entries = {pipe.id: self.site.outward.entries(pipe) for pipe in self.system.pipes}
+        return frozenset(pipe for pipe, (start, end) in entries.items() if end < start)
 
     def pressure_head(self, pipe_id: str, position: float) -> float:
         return max(self.before.pressure_head_at(pipe_id, position) + self.head_offset, LOWEST_PRESSURE)
@@ -97,3 +150,6 @@ class Setting:
             return np.array([textbook, unsteady_term(pipe, 5 * rounded / per_flow, s) - textbook])
 
         return self.remembered(("unsteady", pipe.diameter, rounded), compute)
+
+    def relaxation(self, time: float) -> Complexes:
+        return self.remembered(("relaxation", time), lambda: 1 / (1 + self.observation.grid.s * time))

@@ -1,11 +1,13 @@
 """Turns the traces of all sensors into independent errors of unit variance, with hum projected out."""
 
+import copy
+
 import numpy as np
 
 from pipeline.arrays import Floats
-from pipeline.fitting.noise import Covariance, Exposure, NoiseLevels, learn_levels
-from pipeline.fitting.observation import Observation
 from pipeline.conditioning.front import smooth
+from pipeline.fitting.noise import Covariance, Exposure, NoiseLevels, learn_levels
+from pipeline.fitting.setting import Setting
 
 LOWEST_TONE = 15.0  # Hz; railway supplies hum at 16.7
 TONE_PROMINENCE = 18.0  # power over the median nearby
@@ -39,7 +41,7 @@ class Whitener:
         self.sensors = sensors
 
     @classmethod
-    def assumed(cls, observation: Observation, predicted: Floats, like: "Whitener | NoiseLevels") -> "Whitener":
+    def assumed(cls, setting: Setting, predicted: Floats, like: "Whitener | NoiseLevels") -> "Whitener":
         """With given levels, or with those of another stretch of the same recording."""
         if isinstance(like, NoiseLevels):
             settings: list[tuple[NoiseLevels, tuple[float, ...]]] = [(like, ())] * len(predicted)
@@ -47,15 +49,25 @@ class Whitener:
             settings = [(sensor.levels, sensor.tones) for sensor in like.sensors]
         return cls(
             [
-                SensorWhitener(levels, tones, _exposure(observation, row), observation.grid.times)
+                SensorWhitener(levels, tones, _exposure(setting, row), setting.observation.grid.times)
                 for (levels, tones), row in zip(settings, predicted, strict=True)
             ]
         )
 
-    def relearnt(self, observation: Observation, predicted: Floats) -> "Whitener":
+    def wary(self) -> "Whitener":
+        """For a stretch that has not been fitted yet, where errors that have not shown so far may appear."""
+        wary = copy.copy(self)
+        wary.sensors = [copy.copy(sensor) for sensor in self.sensors]
+        for sensor in wary.sensors:
+            raised = np.maximum(sensor.levels, np.array(NoiseLevels()) - 2)
+            sensor.levels = NoiseLevels(*sensor.levels[:3], *raised[3:].tolist())
+        return wary
+
+    def relearnt(self, setting: Setting, predicted: Floats) -> "Whitener":
+        observation = setting.observation
         times, sensors = observation.grid.times, []
         for sensor, row, residual in zip(self.sensors, predicted, observation.head - predicted, strict=True):
-            exposure = _exposure(observation, row)
+            exposure = _exposure(setting, row)
             # Looked for afresh: an echo that was not yet fitted makes lines too.
             sensor = SensorWhitener(sensor.levels, (), exposure, times)
             while len(sensor.tones) < MOST_TONES and (
@@ -79,10 +91,13 @@ class Whitener:
         return np.array([sensor.without_hum(row) for sensor, row in zip(self.sensors, residual, strict=True)])
 
 
-def _exposure(observation: Observation, predicted: Floats) -> Exposure:
-    age = np.clip((observation.grid.times - observation.front_time) / observation.round_trip, 0, None)
-    steepness = smooth(np.gradient(predicted) ** 2, observation.front_duration / observation.step).clip(min=0)
-    return Exposure(steepness * (0.3 + age), age, observation.rise)
+def _exposure(setting: Setting, predicted: Floats) -> Exposure:
+    observation = setting.observation
+    lags, front = observation.grid.times - observation.front_time, observation.front_duration / observation.step
+    age = lags.clip(min=0) / observation.round_trip
+    steepness = smooth(np.gradient(predicted) ** 2, front).clip(min=0)
+    foreign = lags > min(map(setting.site.echo_time, setting.heard_boundaries), default=np.inf)
+    return Exposure(steepness * (0.3 + age), age, foreign.astype(float), observation.rise, front)
 
 
 def _tone(errors: Floats, step: float) -> float | None:

@@ -2,7 +2,7 @@
 
 from pipeline.arrays import Floats
 from pipeline.detection.explanation import Explanation
-from pipeline.methods.interface import Finding
+from pipeline.findings import Finding
 from pipeline.methods.spectral.beamforming import beamform
 from pipeline.methods.spectral.correlation import Correlation, Estimate, Rows, sample_correlation
 

@@ -11,16 +11,17 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.arrays import Floats
+from pipeline.detection.explanation import Explanation
+from pipeline.findings import Curve, Finding
 from pipeline.fitting.friction_remainder import friction_remainder
 from pipeline.fitting.hypothesis import Anomaly
 from pipeline.fitting.prediction import Prediction
-from pipeline.detection.explanation import Explanation
+from pipeline.methods import mfp
+from pipeline.methods.interface import NotApplicableError
 from pipeline.methods.inverse.optimisers import Optimiser, UnsolvableError, minimise
 from pipeline.methods.inverse.physical import closest_system
 from pipeline.methods.inverse.replay import Misfit, Replay
 from pipeline.methods.inverse.unknown_leaks import leak_unknowns, leaks_at
-from pipeline.methods import mfp
-from pipeline.methods.interface import Curve, Finding, NotApplicableError
 from pipeline.model.system import Leak
 
 CURVE_POINTS = 40  # over all pipes; each costs a run of the solver
@@ -46,7 +47,7 @@ class Inversion:
 
     def __init__(self, survey: Explanation, rough: Sequence[Leak]) -> None:
         self._fit = fit = survey.fit
-        known = [anomaly for anomaly in fit.setting.known if anomaly.kind == "leak"]
+        known = [anomaly for anomaly in fit.setting.known_anomalies if anomaly.kind == "leak"]
         self._known = tuple(anomaly.as_leak() for anomaly in known)
         self._system = closest_system(fit.prediction, (*self._known, *rough))
         self.replay = Replay(fit, self._system)
@@ -101,7 +102,8 @@ class Inversion:
 def _carried(survey: Explanation, known: Sequence[Anomaly]) -> Floats:
     """The calibrated trace of the pipe without leaks, with the echoes of its features as the leaks leave them."""
     fit, hypothesis = survey.fit, survey.fit.hypothesis
-    plain, bare = replace(fit.setting, known=tuple(known)), replace(hypothesis, anomalies=())
+    earlier = fit.setting.known and replace(fit.setting.known, anomalies=tuple(known))
+    plain, bare = replace(fit.setting, known=earlier), replace(hypothesis, anomalies=())
     features = fit.prediction.trace - Prediction(plain, bare.plus(*survey.leaks.values())).trace
     # The leaks' steady flow goes too, since the solver adds its friction itself.
     still = plain.about(bare)

@@ -1,6 +1,6 @@
 """Matched-field processing from one sensor or more (Keramat and Duan, eq. 25-27).
 
-The paper's scan is exact for one leak in one known pipe. The shared calibration runs the same match with Green's
+The paper's scan is exact for one leak in one known pipe. The shared fit runs the same match with Green's
 functions, for any layout and any number of leaks, and refines each peak jointly with the pipe's own unknowns.
 On a single pipe the paper's own score is kept too, as a second curve.
 """
@@ -8,7 +8,7 @@ On a single pipe the paper's own score is kept too, as a second curve.
 import numpy as np
 
 from pipeline.detection.explanation import Explanation
-from pipeline.methods.interface import Curve, Finding
+from pipeline.findings import Curve, Finding
 from pipeline.methods.spectral.single_main import SingleMain, is_single_main
 from pipeline.methods.spectral.transfer_matrix import one_sensor_scan
 
@@ -16,13 +16,8 @@ CLOSED_FORM = "mfp-closed-form"
 
 
 def locate(survey: Explanation) -> Finding:
-    curves = []
-    for pipe in survey.averaged.system.pipes:
-        profiles = [profile for profile in survey.scan.profiles("leak") if profile.line.segment.pipe.id == pipe.id]
-        positions = np.concatenate([profile.positions for profile in profiles])
-        scores = np.concatenate([profile.scores for profile in profiles])
-        curves.append(Curve(pipe.id, positions, scores.clip(min=0) ** 2))
-    if is_single_main(survey.averaged.system):
+    curves = [Curve(one.pipe.id, one.positions, one.scores.clip(min=0) ** 2) for one in survey.scan.profiles("leak")]
+    if is_single_main(survey.fit.setting):
         curves.append(_closed_form(survey))
     return Finding(tuple(leak.as_leak() for leak in survey.leaks.values()), tuple(curves))
 

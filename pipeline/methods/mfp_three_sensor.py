@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.arrays import Floats
+from pipeline.detection.explanation import Explanation
+from pipeline.findings import Finding
 from pipeline.fitting.hypothesis import Anomaly
 from pipeline.fitting.prediction import Prediction
-from pipeline.detection.explanation import Explanation
-from pipeline.methods.interface import Finding, NotApplicableError
+from pipeline.methods.interface import NotApplicableError
 from pipeline.methods.spectral.peaks import overlaid
 from pipeline.methods.spectral.single_main import SingleMain, is_single_main
 from pipeline.methods.spectral.snapshots import sought_in_turn, with_leak, without_leak
@@ -27,7 +28,7 @@ CORRECTIONS = 4
 def locate(survey: Explanation) -> Finding:
     """The calibration says how many leaks there are. Each is sought along the pipe, with the others modelled."""
     system = survey.averaged.system
-    if len(system.sensors) < 3 or not is_single_main(system):
+    if len(system.sensors) < 3 or not is_single_main(survey.fit.setting):
         raise NotApplicableError("needs three sensors on a single pipe, one of them near the reservoir")
     scans = [_Scan(without_leak(survey, sought)) for sought in sought_in_turn(survey)]
     places = [sensor.position for sensor in system.sensors]

@@ -4,7 +4,7 @@ import numpy as np
 
 from pipeline.arrays import Floats
 from pipeline.detection.explanation import Explanation
-from pipeline.methods.interface import Finding
+from pipeline.findings import Finding
 from pipeline.methods.spectral.beamforming import beamform
 from pipeline.methods.spectral.correlation import ROUNDING, Correlation, Estimate, Rows, principal_component
 

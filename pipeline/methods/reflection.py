@@ -1,153 +1,137 @@
 """The reflection method (Zhang, eq. 16-25): distance from the first echo's delay, size from its height.
 
-It reads only the first round trip, while matched-field processing is led by the later ones, so each checks the other.
+It reads only the few fronts around each first echo, while matched-field processing is led by all that follows, so each
+checks the other. The echo's losses to creep, friction and junctions come from the fitted pipe. Where one delay means
+several places, as on either side of a hydrant, the matched field chooses among them.
 """
 
 import math
-from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.arrays import Floats
+from pipeline.arrays import Complexes, Flags, Floats
+from pipeline.detection.belief import threshold
+from pipeline.detection.explanation import Explanation
+from pipeline.detection.replicas import track_along
+from pipeline.detection.search import MOST_LEAKS
+from pipeline.findings import Curve, Finding
+from pipeline.fitting.derivatives import by_anomaly
 from pipeline.fitting.hypothesis import Anomaly
 from pipeline.fitting.prediction import Prediction
-from pipeline.fitting.whitening import Whitener
-from pipeline.detection.search import MOST_LEAKS
-from pipeline.detection.significance import believed, threshold
-from pipeline.detection.explanation import Explanation
-from pipeline.methods.interface import Curve, Finding, NotApplicableError
-from pipeline.methods.spectral.first_echo import Stretch, stretches
-from pipeline.model.system import GRAVITY, Leak
+from pipeline.methods.interface import NotApplicableError
+from pipeline.model.system import Leak
 
-POINTS_PER_FRONT = 4
-MOST_POINTS = 1500
-EDGE = 1.5  # fronts: an echo this near the closure or the far end's return cannot be read off
-
-
-@dataclass(frozen=True)
-class Echo:
-    stretch: Stretch
-    depth: float
-    coefficient: float
+GATE = 3.0  # fronts to each side of an echo
+EDGE = 1.5  # fronts: an echo this near the closure or a pipe's end cannot be read off
+MOST_POINTS = 500
 
 
 def locate(survey: Explanation) -> Finding:
-    return FirstRoundTrip(survey).finding()
+    return FirstEchoes(survey).finding()
 
 
-class FirstRoundTrip:
+class FirstEchoes:
     def __init__(self, survey: Explanation) -> None:
-        self._fit, whole = survey.fit, survey.fit.setting.observation
-        line_up = stretches(survey.intact)
-        last = line_up[-1]
-        if not all(
-            any(stretch.holds(leak.pipe, leak.position) for stretch in line_up) for leak in survey.leaks.values()
-        ):
-            raise NotApplicableError("needs a sensor between the valve and the leak")
-        self._far_end = last.delay + self._time_to(last, last.line.segment.length)
-        if self._far_end < (2 * EDGE + 2) * whole.front_duration:
+        self._survey, self._fit, self._observation = survey, survey.fit, survey.fit.setting.observation
+        if self._observation.round_trip < (2 * EDGE + 2) * self._observation.front_duration:
             raise NotApplicableError("needs a closure much quicker than the wave's round trip")
-        self._window = whole.until(self._far_end - 0.8 * whole.front_duration)
-        self._intact = Prediction(survey.fit.setting.observing(self._window), survey.intact.hypothesis)
-        self._whitener = Whitener.assumed(self._window, self._intact.trace, survey.fit.whitener).sensors[0]
-        self._stretches = stretches(self._intact)
-        # The flow and the line packing were calibrated on the whole record; here they may differ a little.
-        ramp = np.clip(self._window.grid.times - self._window.front_time, 0, None)
-        self._allowed = np.linalg.qr(self._whitener.whiten(np.array([self._intact.trace[0], ramp])).T)[0]
+        half = math.ceil(GATE * self._observation.front_duration / self._observation.step)
+        self._gate = np.arange(-half, half + 1)
 
     def finding(self) -> Finding:
-        grids = [self._depths(stretch) for stretch in self._stretches]
-        places = [(stretch, depth) for stretch, depths in zip(self._stretches, grids, strict=True) for depth in depths]
-        templates = np.concatenate([self._templates(*pair) for pair in zip(self._stretches, grids, strict=True)])
-        templates /= np.linalg.norm(templates, axis=1, keepdims=True)
-        delays = np.array([stretch.delay + self._time_to(stretch, depth) for stretch, depth in places])
-        open_places = np.array([self._readable(delay) for delay in delays])
-        scores = first_scores = templates @ self._errors([]) * open_places
-        echoes: list[Echo] = []
-        while len(echoes) < MOST_LEAKS and scores.max() > threshold(self._fit):
-            peak = int(np.argmax(scores))
-            grown = self._sharpened([*echoes, Echo(*places[peak], 1e-9)])
-            if believed(self._fit, self._leak(grown[-1]), float(scores[peak])) < threshold(self._fit):
+        fit, front, profiles = self._fit, self._observation.front_duration, self._survey.scan.profiles("leak")
+        stride = min(math.ceil(sum(len(profile.positions) for profile in profiles) / MOST_POINTS), 2)
+        places = [(profile.pipe.id, profile.positions[::stride]) for profile in profiles]
+        pipes = [pipe for pipe, positions in places for _ in positions]
+        positions = np.concatenate([positions for _, positions in places])
+        matched = np.concatenate([self._beside_a_leak(*place) for place in places])
+        times = np.concatenate([fit.echo_times(*place) for place in places])
+        templates = np.concatenate([self._templates(*place) for place in places])
+        norms = np.linalg.norm(templates, axis=1) + 1e-30
+        is_open = np.concatenate([self._readable(*place) for place in places])
+
+        leaks: list[Anomaly] = []
+        first = scores = self._scores(templates, times, leaks) / norms * is_open
+        while len(leaks) < MOST_LEAKS and (best := scores.max()) > threshold(fit) * self._survey.search.belief.clutter:
+            # The earliest goes first, since a later peak may be its second echo.
+            delay = times[scores > best / 2, 0].min()
+            near = np.flatnonzero((np.abs(times[:, 0] - delay - front / 2) < front) & (scores > best / 2))
+            near = near[np.abs(times[near, 0] - times[near[np.argmax(scores[near])], 0]) < front / 2]
+            peak = int(near[np.argmax(scores[near] * (1 + matched[near]))])
+            found = Anomaly("leak", pipes[peak], float(positions[peak]), float(scores[peak] / norms[peak]))
+            if leaks and found.strength < 0.05 * max(leak.strength for leak in leaks):
                 break
-            echoes = self._sharpened(self._sharpened(grown))
-            open_places &= np.abs(delays - delays[peak]) > self._window.front_duration
-            scores = templates @ self._errors(echoes) * open_places
-        return Finding(tuple(self._leak(echo).as_leak() for echo in echoes), self._curves(places, first_scores))
+            leaks = self._sharpened(self._sharpened(self._sharpened([*leaks, found])))
+            is_open &= np.abs(times[:, 0] - times[peak, 0]) > front
+            scores = self._scores(templates, times, leaks) / norms * is_open
+        shown = np.split(first.clip(min=0) ** 2, np.cumsum([len(positions) for _, positions in places])[:-1])
+        curves = tuple(Curve(pipe, along, score) for (pipe, along), score in zip(places, shown, strict=True))
+        return Finding(tuple(leak.as_leak() for leak in leaks), curves)
 
     def expected_score(self, leak: Leak) -> float:
         """The score that such a leak would get; zero where its echo cannot be read."""
-        for stretch in self._stretches:
-            segment = stretch.line.segment
-            if stretch.holds(leak.pipe, leak.position):
-                along = leak.position - segment.offset
-                depth = segment.length - along if stretch.from_end else along
-                if self._readable(stretch.delay + self._time_to(stretch, depth)):
-                    small = 1e-4
-                    coefficient = small * leak.area / self._leak(Echo(stretch, depth, small)).strength
-                    score = coefficient * float(np.linalg.norm(self._templates(stretch, np.array([depth]))))
-                    return believed(self._fit, Anomaly("leak", leak.pipe, leak.position, leak.area), score)
-        return 0.0
+        place, belief = (leak.pipe, np.array([leak.position])), self._survey.search.belief
+        score = leak.area * float(np.linalg.norm(self._templates(*place))) * self._readable(*place)[0] / belief.clutter
+        return float(score) / (1 + self._fit.echo_share(Anomaly("leak", leak.pipe, leak.position, leak.area)))
 
-    def _sharpened(self, echoes: list[Echo]) -> list[Echo]:
+    def _sharpened(self, leaks: list[Anomaly]) -> list[Anomaly]:
         """One least-squares step in all delays and heights together, since neighbouring echoes overlap."""
-        nudges = [self._fit.front_length(echo.stretch.line.segment.pipe) / 20 for echo in echoes]
-        columns = []
-        for echo, nudge in zip(echoes, nudges, strict=True):
-            early, here, late = self._templates(echo.stretch, echo.depth + nudge * np.array([-1.0, 0.0, 1.0]))
-            columns += [here, (late - early) / (2 * nudge)]
-        steps = np.linalg.lstsq(np.array(columns).T, self._errors(echoes), rcond=None)[0].reshape(-1, 2).tolist()
+        prediction, system = self._with(leaks), self._fit.setting.system
+        times = np.concatenate([self._fit.echo_times(leak.pipe, np.array([leak.position])) for leak in leaks])
+        first = len(prediction.hypothesis.anomalies) - len(leaks)
+        slopes = self._whitened(np.array([s for n in range(len(leaks)) for s in by_anomaly(prediction, first + n)]))
+        design = np.array([self._gated(slope[None], times).ravel() for slope in slopes]).T
+        scale = np.linalg.norm(design, axis=0) + 1e-30
+        steps = np.linalg.lstsq(design / scale, self._errors(prediction, times).ravel(), rcond=1e-6)[0] / scale
         sharpened = []
-        for echo, nudge, (taller, moment) in zip(echoes, nudges, steps, strict=True):
-            coefficient = min(max(echo.coefficient + taller, 1e-9), 0.9)
-            depth = echo.depth + min(max(moment / coefficient, -5 * nudge), 5 * nudge)
-            depth = min(max(depth, 0.01), echo.stretch.line.segment.length - 0.01)
-            sharpened.append(replace(echo, depth=depth, coefficient=coefficient))
+        for leak, (larger, onward) in zip(leaks, steps.reshape(-1, 2).tolist(), strict=True):
+            reach = self._fit.front_length(pipe := system.pipe(leak.pipe)) / 3
+            sharpened.append(
+                leak.moved_to(leak.position + min(max(onward, -reach), reach), leak.strength + larger, pipe)
+            )
         return sharpened
 
-    def _leak(self, echo: Echo) -> Anomaly:
-        """Eq. 16 solved for the area, with the incident wave as creep and friction leave it at the leak."""
-        stretch, pipe = echo.stretch, echo.stretch.line.segment.pipe
-        position = float(stretch.position(np.array(echo.depth)))
-        s, speed = self._window.grid.s, self._fit.hypothesis.wave_speed(pipe)
-        at = int(np.searchsorted(s.imag, 0.3 / self._window.front_duration))
-        travelled = (stretch.delay + self._time_to(stretch, echo.depth)) / 2 + self._intact.advance
-        wave = stretch.outward[at] / self._intact.drive[at] * np.exp(-stretch.line.propagation[at] * echo.depth)
-        incident = self._fit.hypothesis.closure.flow * abs(wave) * math.exp(s[at].real * travelled)
-        steady = self._fit.setting.pressure_head(pipe.id, position)
-        extra_outflow = 2 * echo.coefficient * incident * GRAVITY * pipe.area / speed
-        faster = math.sqrt(steady + incident * (1 - echo.coefficient)) - math.sqrt(steady)
-        return Anomaly("leak", pipe.id, position, extra_outflow / (math.sqrt(2 * GRAVITY) * faster))
+    def _with(self, leaks: list[Anomaly]) -> Prediction:
+        intact = self._survey.intact
+        return Prediction(intact.setting, intact.hypothesis.plus(*leaks)) if leaks else intact
 
-    def _errors(self, echoes: list[Echo]) -> Floats:
-        hypothesis = self._intact.hypothesis.plus(*map(self._leak, echoes))
-        predicted = Prediction(self._intact.setting, hypothesis) if echoes else self._intact
-        return np.asarray(self._whitened(self._window.head[:1] - predicted.trace[:1])[0])
+    def _scores(self, templates: Floats, times: Floats, leaks: list[Anomaly]) -> Floats:
+        return np.asarray(np.einsum("ij,ij->i", templates, self._errors(self._with(leaks), times)))
 
-    def _templates(self, stretch: Stretch, depths: Floats) -> Floats:
-        batches = np.array_split(depths, math.ceil(len(depths) / 64))
-        return np.concatenate([self._whitened(self._window.grid.to_time(stretch.echoes(some))) for some in batches])
+    def _errors(self, prediction: Prediction, times: Floats) -> Floats:
+        return self._gated(self._fit.whitener.whiten((self._observation.head - prediction.trace)[None]), times)
 
-    def _whitened(self, traces: Floats) -> Floats:
-        whitened = self._whitener.whiten(traces)
-        return np.asarray(whitened - (whitened @ self._allowed) @ self._allowed.T)
+    def _templates(self, pipe: str, positions: Floats) -> Floats:
+        track = track_along(self._survey.intact, self._fit.setting.system.pipe(pipe), "leak")
+        batches = np.array_split(positions, math.ceil(len(positions) / 32))
+        return np.concatenate(
+            [self._gated(self._whitened(track.replicas(at.tolist())), self._fit.echo_times(pipe, at)) for at in batches]
+        )
 
-    def _depths(self, stretch: Stretch) -> Floats:
-        length = stretch.line.segment.length
-        spacing = max(self._window.front_duration / POINTS_PER_FRONT, self._far_end / MOST_POINTS)
-        count = math.ceil(self._time_to(stretch, length) / spacing)
-        return length * (np.arange(count, dtype=np.float64) + 0.5) / count
+    def _whitened(self, spectra: Complexes) -> Floats:
+        return self._fit.whitener.whiten(self._observation.grid.to_time(spectra))
 
-    def _readable(self, delay: float) -> bool:
-        closure_end = float(self._fit.hypothesis.closure.times[-1]) - self._window.front_time
-        margin = EDGE * self._window.front_duration
-        return max(margin, closure_end + margin / 3) < delay < self._far_end - margin
+    def _gated(self, whitened: Floats, times: Floats) -> Floats:
+        """The samples around each of the (echoes, sensors) times, less their level. A single row serves every echo."""
+        rows = whitened.reshape(len(whitened), times.shape[1], -1)
+        middles = np.minimum((times + self._observation.front_time) / self._observation.step, 2 * rows.shape[-1])
+        samples = middles.round().astype(int)[..., None] + self._gate - 2
+        inside = (samples >= 0) & (samples < rows.shape[-1])
+        gated = np.take_along_axis(rows, samples.clip(0, rows.shape[-1] - 1), axis=-1) * inside
+        level = gated.sum(axis=-1, keepdims=True) / np.maximum(inside.sum(axis=-1, keepdims=True), 1)
+        return np.asarray(((gated - level) * inside).reshape(len(times), -1))
 
-    def _time_to(self, stretch: Stretch, depth: float) -> float:
-        return 2 * depth / self._fit.hypothesis.wave_speed(stretch.line.segment.pipe)
+    def _beside_a_leak(self, pipe: str, positions: Floats) -> Flags:
+        fitted = np.array([leak.position for leak in self._survey.leaks.values() if leak.pipe == pipe])
+        reach = self._fit.front_length(self._fit.setting.system.pipe(pipe))
+        return np.asarray((np.abs(positions[:, None] - fitted) < reach).any(axis=1))
 
-    def _curves(self, places: list[tuple[Stretch, float]], scores: Floats) -> tuple[Curve, ...]:
-        pipes = np.array([stretch.line.segment.pipe.id for stretch, _ in places])
-        positions = np.array([stretch.position(np.array(depth)) for stretch, depth in places])
-        order = np.argsort(positions)
-        on_pipes = {str(pipe): order[pipes[order] == pipe] for pipe in dict.fromkeys(pipes)}
-        return tuple(Curve(pipe, positions[on], scores[on].clip(min=0) ** 2) for pipe, on in on_pipes.items())
+    def _readable(self, pipe_id: str, positions: Floats) -> Flags:
+        fit, observation, system = self._fit, self._observation, self._fit.setting.system
+        pipe, delays = system.pipe(pipe_id), fit.echo_times(pipe_id, positions)[:, 0]
+        margin, edge = EDGE * observation.front_duration, EDGE * fit.front_length(pipe)
+        closed = max(margin, float(fit.hypothesis.closure.times[-1]) - observation.front_time + margin / 3)
+        low, high = edge * (pipe.start in system.reservoirs), pipe.length - edge * (pipe.end in system.reservoirs)
+        return np.asarray(
+            (closed < delays) & (delays < observation.span - margin) & (low < positions) & (positions < high)
+        )

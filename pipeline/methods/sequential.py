@@ -10,17 +10,17 @@ from functools import lru_cache
 
 import numpy as np
 
+from pipeline.detection.belief import Belief, threshold
+from pipeline.detection.explanation import Explanation
+from pipeline.detection.scan import Scan
+from pipeline.findings import Curve, Finding
 from pipeline.fitting.derivatives import jacobian
 from pipeline.fitting.fit import Fit
 from pipeline.fitting.hypothesis import Anomaly
-from pipeline.detection.scan import Scan
-from pipeline.detection.significance import significance, threshold
-from pipeline.detection.explanation import Explanation
 from pipeline.methods.inverse.leak_signal import PipeEchoes
 from pipeline.methods.inverse.optimisers import levenberg_marquardt
 from pipeline.methods.inverse.path_search import dual_path, explained, single_path
 from pipeline.methods.inverse.unknown_leaks import leak_unknowns, leaks_at
-from pipeline.methods.interface import Curve, Finding
 from pipeline.model.system import Leak
 
 ONE_PIPE = 0.95  # of the signal's χ² above the noise
@@ -66,13 +66,11 @@ def _echo_left(fit: Fit, leaks: Sequence[Leak]) -> bool:
 
 def _curves(fit: Fit, leaks: Sequence[Leak]) -> tuple[Curve, ...]:
     """Eq. 19: each leak's own signal is matched with the others in place, and the highest score is kept."""
-    scans = [Scan(fit, without=[index]) for index in _indices(fit, leaks)] or [Scan(fit)]
-    curves = []
-    for pipe in fit.setting.system.pipes:
-        profiles = [[one for one in scan.profiles("leak") if one.line.segment.pipe.id == pipe.id] for scan in scans]
-        scores = np.max([np.concatenate([one.scores for one in row]) for row in profiles], axis=0)
-        curves.append(Curve(pipe.id, np.concatenate([one.positions for one in profiles[0]]), scores.clip(min=0) ** 2))
-    return tuple(curves)
+    scans = [Scan(fit.with_hypothesis(fit.hypothesis.minus(index))) for index in _indices(fit, leaks)] or [Scan(fit)]
+    return tuple(
+        Curve(same[0].pipe.id, same[0].positions, np.max([one.scores for one in same], axis=0).clip(min=0) ** 2)
+        for same in zip(*(scan.profiles("leak") for scan in scans), strict=True)
+    )
 
 
 def _with_leaks(intact: Fit, leaks: Sequence[Leak]) -> Fit:
@@ -109,7 +107,7 @@ def _pruned(intact: Fit, leaks: tuple[Leak, ...], most: int) -> tuple[Leak, ...]
 
 
 def _scores(fit: Fit, leaks: Sequence[Leak]) -> list[float]:
-    return [significance(fit, index) for index in _indices(fit, leaks)]
+    return Belief(fit).scores(over_clutter=False)[len(fit.hypothesis.anomalies) - len(leaks) :]
 
 
 def _indices(fit: Fit, leaks: Sequence[Leak]) -> range:

@@ -1,5 +1,6 @@
 """Solves the nodal admittance matrix of a graph of transmission lines, at all frequencies at once."""
 
+import heapq
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -26,6 +27,12 @@ class Line:
     @cached_property
     def reverberation(self) -> Complexes:
         return 1 / (1 - self.transit * self.transit)
+
+    def widened(self, segment: Segment, factor: float) -> "Line":
+        """Another segment of the same length and wall, which shares the costly parts."""
+        line = Line(segment, self.propagation, self.admittance * factor)
+        vars(line).update(transit=self.transit, reverberation=self.reverberation)
+        return line
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,10 +115,13 @@ def _node_heads(
         diagonal[node] = diagonal[node] + shunt
 
     inflow = {node: nothing + np.eye(len(sources))[:, [row]] for row, node in enumerate(sources)}
-    remaining = sorted(diagonal.keys() - held)
+    remaining = diagonal.keys() - held
+    queue = sorted((len(links[node]), node in inflow, node) for node in remaining)
     eliminated = []
     while remaining:
-        node = min(remaining, key=lambda node: (len(links[node]), node in inflow))
+        *rank, node = heapq.heappop(queue)
+        if node not in remaining or rank != [len(links[node]), node in inflow]:
+            continue
         remaining.remove(node)
         pivot = 1 / diagonal[node]
         shares = {other: link * pivot for other, link in links[node].items()}
@@ -123,6 +133,8 @@ def _node_heads(
             for third, link in links[node].items():
                 if third > other:
                     links[other][third] = links[third][other] = links[other].get(third, 0) - share * link
+        for other in shares:
+            heapq.heappush(queue, (len(links[other]), other in inflow, other))
         eliminated.append((node, inflow[node] * pivot if node in inflow else nothing, shares))
 
     heads = dict.fromkeys(held, nothing)

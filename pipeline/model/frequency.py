@@ -36,11 +36,21 @@ def transmission_line(
 ) -> Line:
     """`inertia` and `storage` are the series impedance and shunt admittance over those of a lossless elastic pipe."""
     slowing = np.sqrt(inertia * storage)
-    return Line(segment, s * slowing / wave_speed, (GRAVITY * area / wave_speed) * storage / slowing)
+    propagation = s * slowing / wave_speed
+    np.maximum(propagation.real, 0, out=propagation.real)  # a fit may try a wall that feeds the wave; no pipe does
+    return Line(segment, propagation, (GRAVITY * area / wave_speed) * storage / slowing)
+
+
+def matched_admittance(lines: Sequence[Line], node: int) -> Complexes:
+    """What a node must draw, per metre of head, for a wave to leave the system there without an echo."""
+    return np.asarray(sum(line.admittance for line in lines if node in (line.segment.start, line.segment.end)))
 
 
 def solve_field(system: PipeSystem, s: Complexes, leaks: Sequence[Leak] = ()) -> Field:
-    """The Green's functions about the steady state with the valve open. The valve is a source of flow."""
+    """The Green's functions about the steady state with the valve open. The valve is a source of flow.
+
+    Waves pass out through boundaries.
+    """
     steady = solve_steady(system, leaks)
     layout = lay_out(system, [(leak.pipe, leak.position) for leak in leaks])
     lines = []
@@ -51,9 +61,11 @@ def solve_field(system: PipeSystem, s: Complexes, leaks: Sequence[Leak] = ()) ->
         if pipe.unsteady_friction:
             inertia += pipe.unsteady_friction * unsteady_term(pipe, flow, s)
         lines.append(transmission_line(segment, s, inertia, storage(pipe, s), pipe.wave_speed, pipe.area))
-    shunts: defaultdict[int, float] = defaultdict(float)
+    shunts: defaultdict[int, Complexes | float] = defaultdict(float)
     for leak, node in zip(leaks, layout.points, strict=True):
         shunts[node] += leak_admittance(leak.area, steady.pressure_head_at(leak.pipe, leak.position))
+    for node in (layout.named[name] for name in system.boundaries):
+        shunts[node] = shunts[node] + matched_admittance(lines, node)
     return Field(layout, lines, shunts)
 
 

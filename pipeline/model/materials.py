@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from pipeline.model.system import WATER_BULK_MODULUS, WATER_DENSITY, Creep
+from pipeline.model.system import WATER_BULK_MODULUS, WATER_DENSITY, Creep, Pipe
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,16 @@ def elastic_wave_speed(material: str, diameter: float, wall_thickness: float) ->
     """Korteweg's formula for a thin wall."""
     wall = diameter / (wall_thickness * MATERIALS[material].youngs_modulus)
     return 1 / math.sqrt(WATER_DENSITY * (1 / WATER_BULK_MODULUS + wall))
+
+
+def wall_thickness(material: str, diameter: float, wave_speed: float) -> float | None:
+    """Korteweg's formula solved for the wall. None if the wave is as quick as in a rigid pipe."""
+    wall = 1 / (WATER_DENSITY * wave_speed**2) - 1 / WATER_BULK_MODULUS
+    return diameter / (wall * MATERIALS[material].youngs_modulus) if wall > 0 else None
+
+
+def is_plastic(pipe: Pipe) -> bool:
+    return bool(MATERIALS[pipe.material].typical_creep or pipe.creep)
 
 
 def creep_ratio(compliance: float, wave_speed: float, diameter: float, wall_thickness: float) -> float:

@@ -1,5 +1,6 @@
 """Cuts the pipes at sensors and other points of interest, so that each is a node of the graph."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -39,10 +40,12 @@ def lay_out(system: PipeSystem, points: Sequence[tuple[str, float]] = ()) -> Lay
     places = [(sensor.pipe, sensor.position) for sensor in system.sensors] + list(points)
     node_at: dict[tuple[str, float], int] = {}
     segments = []
-    next_node = len(named)
+    next_node, cuts = len(named), defaultdict(list)
+    for pipe_id, position in places:
+        cuts[pipe_id].append(position)
     for pipe in system.pipes:
         node, offset = named[pipe.start], 0.0
-        for position in sorted(position for pipe_id, position in places if pipe_id == pipe.id):
+        for position in sorted(cuts[pipe.id]):
             if pipe.length - position < SAME_POINT:
                 node_at[pipe.id, position] = named[pipe.end]
                 continue
@@ -52,6 +55,6 @@ def lay_out(system: PipeSystem, points: Sequence[tuple[str, float]] = ()) -> Lay
             node_at[pipe.id, position] = node
         segments.append(Segment(pipe, offset, pipe.length - offset, node, named[pipe.end]))
     nodes = tuple(node_at[place] for place in places)
-    reservoirs = frozenset(named[node] for node in system.reservoirs)
+    reservoirs = frozenset(named[node] for node in system.reservoirs if node not in system.boundaries)
     sensors = len(system.sensors)
     return Layout(tuple(segments), named, reservoirs, named[system.valve.node], nodes[:sensors], nodes[sensors:])

@@ -1,8 +1,10 @@
 """The description of a pipe system, in SI units. Positions on a pipe are measured from its `start` node."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 GRAVITY = 9.81
 WATER_DENSITY = 1000.0
@@ -108,11 +110,11 @@ class PipeSystem:
     demands: Mapping[str, float] = field(default_factory=dict)
     boundaries: frozenset[str] = frozenset()
 
-    @property
+    @cached_property
     def nodes(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(node for pipe in self.pipes for node in (pipe.start, pipe.end)))
 
-    @property
+    @cached_property
     def valve_pipes(self) -> tuple[Pipe, ...]:
         return tuple(pipe for pipe in self.pipes if self.valve.node in (pipe.start, pipe.end))
 
@@ -121,11 +123,18 @@ class PipeSystem:
         """The nominal height of the first front at the valve."""
         return self.valve.flow / sum(1 / pipe.impedance for pipe in self.valve_pipes)
 
+    @cached_property
+    def is_unbranched(self) -> bool:
+        """Whether the pipes form one line, so that an echo's delay means one place on each side of the valve."""
+        joints = Counter(node for pipe in self.pipes for node in (pipe.start, pipe.end))
+        return max(joints.values()) <= 2 and len(joints) > len(self.pipes)
+
+    @cached_property
+    def _pipes_by_id(self) -> dict[str, Pipe]:
+        return {pipe.id: pipe for pipe in reversed(self.pipes)}
+
     def pipe(self, pipe_id: str) -> Pipe:
-        for pipe in self.pipes:
-            if pipe.id == pipe_id:
-                return pipe
-        raise KeyError(pipe_id)
+        return self._pipes_by_id[pipe_id]
 
     def elevation_at(self, pipe_id: str, position: float) -> float:
         pipe = self.pipe(pipe_id)

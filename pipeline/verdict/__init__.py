@@ -1,1 +1,1 @@
-"""Turns a calibrated survey and the methods' findings into one verdict, with its evidence."""
+"""Turns the findings, and what each method makes of them, into one verdict with its evidence."""

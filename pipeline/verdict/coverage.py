@@ -1,22 +1,25 @@
-"""What a survey could have seen: the smallest leak, and the places where it is blind."""
+"""What a survey could have seen: how small a leak where, and the places where it is blind."""
 
-from collections.abc import Container
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
 from pipeline.arrays import Flags, Floats
-from pipeline.fitting.fit import Fit
-from pipeline.fitting.hypothesis import Anomaly, wall_class
-from pipeline.detection.scan import Profile, Scan
-from pipeline.detection.significance import echo_share, imitation, threshold
-from pipeline.model.system import Pipe
+from pipeline.findings import Course, Reading
+from pipeline.model.materials import is_plastic
+from pipeline.model.system import PipeSystem
 from pipeline.result import BlindZone, Reach
+from pipeline.verdict.figures import significant
+from pipeline.verdict.wall import Profile
 
-END_ZONE = 0.5  # fronts from the valve or a reservoir, where a leak cannot be told from a fault of the end itself
-DEAFNESS = 3.0  # times the median uncertainty
-NINE_IN_TEN = 2.2  # standard deviations above the threshold: 1.28, and enough more to tell a leak from a feature
-COVERED = 0.9
+END_ZONE = 0.5  # fronts from the valve or an end of the site, where a leak cannot be told from a fault of that end
+SLOW_FRONT = 0.1  # of the site's length: a slower valve is no blinder, since later round trips tell more
+LARGEST_ECHO = 0.4  # of the wave: where only a larger leak would show, the survey is blind
+COVERED, LEEWAY = 0.9, 1.3  # it is blind too where it is this much less sensitive than along that share of its reach
+GRADES = 2.0  # the ratio of areas between one stretch of the reach and the next
 # Creep wipes out the later echoes, which tell a leak from a change of bore: it takes a larger leak, farther out.
 LARGER_IN_PLASTIC = 1.45
 RESERVOIR_ZONE_IN_PLASTIC = 3.0  # fronts
@@ -24,56 +27,78 @@ RESERVOIR_ZONE_IN_PLASTIC = 3.0  # fronts
 
 @dataclass(frozen=True)
 class Coverage:
+    """`faintest_echo` is the share of the wave that would have been seen along the best part of the reach."""
+
     min_detectable_area: float | None
-    blind_zones: tuple[BlindZone, ...]
+    faintest_echo: float
     reach: tuple[Reach, ...]
+    blind_zones: tuple[BlindZone, ...]
 
 
-def at_an_end(fit: Fit, pipe: Pipe, positions: Floats) -> Flags:
-    ends = {fit.setting.system.valve.node, *fit.setting.system.reservoirs}
-    return _within(END_ZONE * fit.front_length(pipe), ends, pipe, positions)
+def at_an_end(system: PipeSystem, course: Course, positions: Floats) -> Flags:
+    """Where the wave speed is uncertain, so is the place of a boundary's own echo."""
+    front = min(course.front, SLOW_FRONT * sum(pipe.length for pipe in system.pipes))
+    near = _within(END_ZONE * front, {system.valve.node, *system.reservoirs}, course, positions)
+    return near | _within(
+        course.front + course.speed_deviation * course.pipe.length, system.boundaries, course, positions
+    )
 
 
-def _too_near_an_end(fit: Fit, pipe: Pipe, positions: Floats) -> Flags:
-    reach = RESERVOIR_ZONE_IN_PLASTIC * fit.front_length(pipe) if wall_class(pipe) == "plastic" else 0.0
-    reach = min(reach, pipe.length / 4)
-    return at_an_end(fit, pipe, positions) | _within(reach, fit.setting.system.reservoirs, pipe, positions)
+def coverage(system: PipeSystem, profiles: Mapping[str, Profile], doubtful: Iterable[Reading] = ()) -> Coverage:
+    """Pipes without a profile are out of earshot. A `doubtful` echo blinds its own place."""
+    smallest = {pipe: _smallest(system, profile.course) for pipe, profile in profiles.items()}
+    for echo in doubtful:
+        course = profiles[echo.pipe].course
+        smallest[echo.pipe][np.abs(course.positions - echo.position) < course.front + 2 * echo.deviation] = math.inf
+    areas = np.concatenate(list(smallest.values()))
+    seen = np.isfinite(areas)
+    if not seen.any():
+        return Coverage(None, math.inf, (), tuple(BlindZone(pipe=p.id, from_m=0, to_m=p.length) for p in system.pipes))
+    largest = float(areas[areas <= LEEWAY * np.quantile(areas[seen], COVERED)].max())
+
+    reach, blind = [], []
+    for pipe in system.pipes:
+        if pipe.id not in profiles:
+            blind.append(BlindZone(pipe=pipe.id, from_m=0, to_m=pipe.length))
+            continue
+        positions, first = profiles[pipe.id].course.positions, 0
+        edges = profiles[pipe.id].true(np.array([0, *(positions[1:] + positions[:-1]) / 2, pipe.length])).round(1)
+        edges[-1] = pipe.length
+        for grade, run in groupby(_graded(smallest[pipe.id], largest, 2 * profiles[pipe.id].course.front, positions)):
+            last = first + len(list(run))
+            stretch = {"pipe": pipe.id, "from_m": edges[first], "to_m": edges[last]}
+            if grade < 0:
+                blind.append(BlindZone.model_validate(stretch))
+            else:
+                area = significant(1e6 * smallest[pipe.id][first:last].max(), 3)
+                reach.append(Reach.model_validate({**stretch, "min_detectable_area_mm2": area}))
+            first = last
+    shares = np.concatenate([profile.course.shares for profile in profiles.values()])
+    return Coverage(largest, float(np.quantile(shares[seen], 0.1)), tuple(reach), tuple(blind))
 
 
-def _within(reach: float, ends: Container[str], pipe: Pipe, positions: Floats) -> Flags:
+def _graded(areas: Floats, largest: float, shortest: float, positions: Floats) -> list[int]:
+    """A number for each stretch of like sensitivity, which is at least `shortest` long, and -1 where it is blind."""
+    grades, grade, start, low, high = [], 0, -math.inf, math.inf, 0.0
+    for area, position in zip(areas.tolist(), positions.tolist(), strict=True):
+        low, high = min(low, area), max(high, area)
+        if area > largest:
+            start = -math.inf
+        elif high > GRADES * low and position - start > shortest:
+            grade, start, low, high = grade + 1, position, area, area
+        grades.append(-1 if area > largest else grade)
+    return grades
+
+
+def _smallest(system: PipeSystem, course: Course) -> Floats:
+    blind = at_an_end(system, course, course.positions) | (course.shares > LARGEST_ECHO)
+    if not is_plastic(course.pipe):
+        return np.where(blind, math.inf, course.smallest)
+    zone = min(RESERVOIR_ZONE_IN_PLASTIC * course.front, course.pipe.length / 4)
+    blind |= _within(zone, system.reservoirs, course, course.positions)
+    return np.where(blind, math.inf, LARGER_IN_PLASTIC * course.smallest)
+
+
+def _within(reach: float, ends: Iterable[str], course: Course, positions: Floats) -> Flags:
+    pipe = course.pipe
     return ((positions < reach) & (pipe.start in ends)) | ((positions > pipe.length - reach) & (pipe.end in ends))
-
-
-def coverage(scan: Scan) -> Coverage:
-    fit, profiles = scan.fit, scan.profiles("leak")
-    deviations = np.concatenate([_with_model_error(fit, profile) for profile in profiles])
-    blind = np.concatenate(
-        [_too_near_an_end(fit, profile.line.segment.pipe, profile.positions) for profile in profiles]
-    )
-    reached = deviations < 1e3 * deviations.min()
-    blind |= deviations > DEAFNESS * np.median(deviations[reached])
-    smallest = None if blind.all() else (threshold(fit) + NINE_IN_TEN) * float(np.quantile(deviations[~blind], COVERED))
-    if smallest and any(wall_class(pipe) == "plastic" for pipe in fit.setting.system.pipes):
-        smallest *= LARGER_IN_PLASTIC
-    reach = tuple(
-        Reach(**zone.model_dump(), min_detectable_area_mm2=1e6 * (smallest or 0)) for zone in _zones(profiles, ~blind)
-    )
-    return Coverage(smallest, _zones(profiles, blind), reach)
-
-
-def _with_model_error(fit: Fit, profile: Profile) -> Floats:
-    segment = profile.line.segment
-    share_per_area = echo_share(fit, Anomaly("leak", segment.pipe.id, segment.middle, 1.0))
-    return np.asarray(np.hypot(profile.deviations, imitation(fit) / share_per_area))
-
-
-def _zones(profiles: list[Profile], blind: Flags) -> tuple[BlindZone, ...]:
-    zones: list[tuple[str, float, float]] = []
-    flags = iter(blind)
-    for profile in profiles:
-        pipe, half = profile.line.segment.pipe.id, profile.line.segment.length / len(profile.positions) / 2
-        for position in profile.positions.tolist():
-            if next(flags):
-                joins = zones and zones[-1][0] == pipe and position - half - zones[-1][2] < half
-                zones.append((pipe, zones.pop()[1] if joins else position - half, position + half))
-    return tuple(BlindZone(pipe=pipe, from_m=abs(round(low, 1)), to_m=round(high, 1)) for pipe, low, high in zones)

@@ -1,174 +1,149 @@
-"""The reasons to say `inconclusive` about a recording that could be fitted."""
+"""The reasons to say `inconclusive` about a recording that could be fitted, and what to warn of otherwise."""
 
 import math
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from pipeline.fitting.fit import Fit
-from pipeline.fitting.hypothesis import SPEED, Anomaly, wall_class
-from pipeline.conditioning.front import smooth
-from pipeline.detection.significance import echo_share, significance, threshold
-from pipeline.detection.explanation import Explanation
+from pipeline.findings import Echo, Findings, Reading
+from pipeline.model.materials import is_plastic
+from pipeline.model.system import PipeSystem
 from pipeline.verdict.coverage import Coverage, at_an_end
-from pipeline.verdict.leaks import found_features
+from pipeline.verdict.wall import Profile
 
-LARGEST_SPEED_ERROR = {"rigid": 0.15, "plastic": 0.22}
-NOTABLE_SPEED_ERROR = 0.08
+# How far the recording may be from the site file: with a warning, and at all.
+SPEED_ERROR = (0.08, 0.15)
+SPEED_ERROR_IN_PLASTIC = 0.22
+HEAD_ERROR = (0.12, 0.3)
+HEAD_ERROR_AT_BOUNDARY = 0.6
 LARGEST_FLOW_RATIO = 3.0
-LARGEST_HEAD_ERROR = 0.3  # of the site file's head
-NOTABLE_HEAD_ERROR = 0.12
-LARGEST_MISFIT = 0.03  # of the surge
-LARGEST_AGED_MISFIT = 0.35  # before an old main's own echoes are allowed for
-LARGEST_UNSEEN_ECHO = 0.1  # of the surge
-LARGEST_MASKED_ECHO = 0.004  # of the surge
-ANOTHER_MATERIAL = 0.15  # in the logarithm of the admittance
-FAINT = 0.5  # standard deviations above the threshold
-PLAIN_EVEN_IF_BLIND = 15.0  # standard deviations
-FEWEST_FRONTS = 3.0  # in a round trip
-AMBIGUOUS = "a change of bore or trapped air explains it as well as a leak: record for longer, or use a baseline"
+FEWEST_FRONTS = 1.25  # in a round trip
+USEFUL_ECHO = 0.1  # of the wave: a survey that would miss this one everywhere has seen nothing
+WORRYING_ECHO = 0.01  # a fainter feature that may be a leak only blinds its own place
+ANOTHER_MATERIAL = 0.3  # in the logarithm of the impedance
+
+_OTHERWISE = {
+    "bore": "a change of bore or of wall",
+    "air": "trapped air",
+    "gate": "a throttled gate",
+    "repair": "a repair in plastic",
+    "beyond": "something past the boundary",
+}
 
 
-def site_mismatch(fit: Fit, largest_misfit: float = LARGEST_MISFIT) -> str | None:
+def site_mismatch(system: PipeSystem, findings: Findings, profiles: Mapping[str, Profile]) -> str | None:
     """Why the recording is not of the pipe that the site file describes."""
-    system, observation = fit.setting.system, fit.setting.observation
-    if observation.round_trip < FEWEST_FRONTS * observation.front_duration:
+    measured, horizon = findings.measured, findings.horizon
+    if horizon.round_trip < FEWEST_FRONTS * measured.closure:
         return (
-            f"the valve takes {observation.front_duration:.2g} s to shut, and the wave returns in "
-            f"{observation.round_trip:.2g} s, so echoes cannot be told apart: use a quicker valve"
+            f"the valve takes {measured.closure:.2g} s to shut, and the wave returns in "
+            f"{horizon.round_trip:.2g} s, so echoes cannot be told apart: use a quicker valve"
         )
-    if abs(_head_error(fit)) > LARGEST_HEAD_ERROR:
-        return f"{_heads(fit)}: check the pressure's unit and zero, the reservoir's head and the elevations"
-    if abs(fit.hypothesis.knobs[SPEED]) > max(LARGEST_SPEED_ERROR[wall_class(pipe)] for pipe in system.pipes):
-        return f"the recording does not fit the site: {_speeds(fit)}; check the lengths and wave speeds"
-    if not 1 / LARGEST_FLOW_RATIO < fit.hypothesis.closure.flow / system.valve.flow < LARGEST_FLOW_RATIO:
+    if abs(_head_error(findings)) > (HEAD_ERROR_AT_BOUNDARY if system.boundaries else HEAD_ERROR[1]):
+        return f"{_heads(findings)}: check the pressure's unit and zero, the supply's head and the elevations"
+    limit = (
+        SPEED_ERROR_IN_PLASTIC
+        if any(is_plastic(profile.course.pipe) for profile in profiles.values())
+        else SPEED_ERROR[1]
+    )
+    if abs(error := _speed_error(profiles)) > limit:
+        return f"the recording does not fit the site: {_speeds(error)}; check the lengths, wave speeds and sample rate"
+    if not 1 / LARGEST_FLOW_RATIO < measured.flow / system.valve.flow < LARGEST_FLOW_RATIO:
         return (
-            f"the surge implies a flow of {1000 * fit.hypothesis.closure.flow:.3g} L/s, not the site file's "
-            f"{1000 * system.valve.flow:.3g}: check that the valve shuts fully, and the flow and the diameter"
-        )
-    if (share := _smooth_misfit(fit) / observation.rise) > largest_misfit:
-        advice = "check that the baseline is of this pipe" if fit.setting.baseline else "record a baseline"
-        return (
-            f"the recording does not fit the site (it differs from the best model by {share:.0%} of the surge): "
-            f"look for a branch, trapped air or a change of pipe that the site file lacks, or {advice}"
+            f"the surge of {measured.surge:.2g} m means that the valve stopped {1000 * measured.flow:.3g} L/s, not "
+            f"{1000 * system.valve.flow:.3g}: check the flow, the bore and the unit of the pressure"
         )
     return None
 
 
-def describes(survey: Explanation) -> bool:
-    """Whether the calibrated model is one of the recording."""
-    return survey.complete and not site_mismatch(survey.fit)
+def doubt_about(system: PipeSystem, findings: Findings, echo: Echo) -> tuple[Reading, str] | None:
+    """Where an echo that may be a leak is, and why it cannot be called one."""
+    readings = (echo.best, *echo.rivals)
+    leak = next((one for one in readings if one.kind == "leak"), None)
+    if leak is None:
+        return None
+    if at_an_end(system, findings.courses[leak.pipe], np.array([leak.position]))[0]:
+        return leak, "it is in the blind zone at the pipe's end: check that the valve seals, and inspect that end"
+    if other := next((one for one in readings if one.kind != "leak"), None):
+        advice = "inspect that place" if findings.earlier is not None else "record for longer, or use a baseline"
+        return leak, f"{_OTHERWISE[other.kind]} explains it as well as a leak: {advice}"
+    if not echo.in_every_repeat:
+        return leak, "it is not in every repeat, so someone may have drawn water: survey again when the main is quiet"
+    return None
 
 
-def doubt(survey: Explanation, seen: Coverage) -> str | None:
-    fit = survey.fit
-    if reason := site_mismatch(fit, LARGEST_MISFIT if survey.complete else LARGEST_AGED_MISFIT):
-        return reason
-    if not survey.complete and fit.setting.baseline:
+def doubt_about_soundness(findings: Findings, seen: Coverage, system: PipeSystem) -> str | None:
+    """`no_leak` is worth saying only if a leak of a useful size would have shown somewhere."""
+    horizon, measured, has_baseline = findings.horizon, findings.measured, findings.earlier is not None
+    if has_baseline and horizon.cluttered:
         return "many echoes have changed since the baseline: check that it is of this pipe, and renew it after works"
-    if not survey.complete:
-        return "the pipe has more echoes than the site file explains: complete the file, or compare with a baseline"
-    for index, leak in survey.leaks.items():
-        if reason := _doubt_about_leak(survey, index, seen):
-            return f"there is an echo at {leak.position:.0f} m on pipe {leak.pipe}, but {reason}"
-    for index, rivals in survey.rivals.items():
-        if index not in survey.leaks and (rival := rivals.other_kind):
-            return f"there is an echo at {rival.position:.0f} m on pipe {rival.pipe}, but {AMBIGUOUS}"
-    return None if survey.leaks else _doubt_about_soundness(fit, seen)
+    unconfirmed = not (horizon.confirmed or has_baseline) and (horizon.cut_short or not system.boundaries)
+    if unconfirmed or (horizon.cut_short and seen.faintest_echo > USEFUL_ECHO):
+        return f"the recording does not fit the {'baseline' if has_baseline else 'site'}: {_departure(findings)}"
+    if seen.faintest_echo <= USEFUL_ECHO:
+        return None
+    if measured.misfit * measured.surge > 2 * measured.noise:
+        unexplained = "the recording differs from the baseline in ways that no leak explains: renew it after works"
+        return unexplained if has_baseline else "unlisted echoes would hide a leak: compare with a baseline"
+    return "the recording is too noisy to show even a large leak: add repeats, or survey when the main is quiet"
 
 
-def warnings(survey: Explanation) -> list[str]:
-    fit, found = survey.fit, []
-    if survey.averaged.span < math.inf:
-        found.append(
-            f"the valve seems to reopen, so only the first {survey.averaged.span:.2g} s after the closure are used"
-        )
-    if abs(_head_error(fit)) > NOTABLE_HEAD_ERROR:
-        found.append(f"{_heads(fit)}; areas are worked out from the measured head")
-    if abs(fit.hypothesis.knobs[SPEED]) > NOTABLE_SPEED_ERROR:
-        found.append(f"{_speeds(fit)}; if the length is what is wrong, positions are wrong in proportion")
-    found += [
-        f"the baseline already leaked {1e6 * known.strength:.3g} mm² at {known.position:.0f} m on pipe {known.pipe}; "
-        "only change since then is reported"
-        for known in fit.setting.known
-        if known.kind == "leak"
-    ]
-    changes = [a for a in fit.prediction.anomalies if a.kind == "bore" and abs(a.strength) > ANOTHER_MATERIAL]
-    if changes and survey.leaks:
-        found.append(
-            f"the pipe changes sharply at {changes[0].position:.0f} m on pipe {changes[0].pipe}; if that is a repair "
-            "in another material, positions are off by more than their intervals until the site file lists it"
-        )
-    return found
+def suction(findings: Findings) -> tuple[str, ...]:
+    lowest = findings.measured.lowest_head
+    warning = f"the head falls to {lowest:.1f} m, below atmospheric, where a main draws in dirt: use less flow"
+    return (warning,) if lowest < -3 * findings.measured.noise else ()
 
 
-def _doubt_about_soundness(fit: Fit, seen: Coverage) -> str | None:
-    """`no_leak` is worth saying only if a leak of a useful size would have shown."""
-    pipe = fit.setting.system.pipe(fit.setting.system.sensors[0].pipe)
-    unseen = echo_share(fit, Anomaly("leak", pipe.id, pipe.length / 2, seen.min_detectable_area or math.inf))
-    if unseen > LARGEST_MASKED_ECHO and found_features(fit):
-        return (
-            "the listed features echo enough to hide a leak: vent the air, add them to the site file, or use a baseline"
-        )
-    if unseen > LARGEST_UNSEEN_ECHO:
-        return "the recording is too noisy to show even a large leak: add repeats, or survey when the main is quiet"
-    return None
+def warnings(findings: Findings, profiles: Mapping[str, Profile]) -> Iterator[str]:
+    measured, horizon = findings.measured, findings.horizon
+    if horizon.cut_short and (horizon.span < horizon.round_trip or findings.earlier is None):
+        yield f"only the first {horizon.span:.2g} s of the record are used: {_departure(findings)}"
+    if measured.held:
+        yield f"the transmitter holds each value for {1000 * measured.held:.0f} ms, which blurs the echoes"
+    if abs(_head_error(findings)) > HEAD_ERROR[0]:
+        yield f"{_heads(findings)}; areas are worked out from the measured head"
+    if abs(error := _speed_error(profiles)) > SPEED_ERROR[0]:
+        yield f"{_speeds(error)}; if the length is what is wrong, positions are wrong in proportion"
+    for known in findings.earlier or ():
+        place = f"{known.position:.0f} m on pipe {known.pipe}"
+        if known.kind == "leak":
+            yield f"the baseline already leaked {1e6 * known.strength:.3g} mm² at {place}; only growth is reported"
+    for one in (*(echo.best for echo in findings.echoes), *(findings.earlier or ())):
+        if one.kind == "repair" or (one.kind == "bore" and abs(one.strength) > ANOTHER_MATERIAL):
+            yield (
+                f"the pipe seems to be of another material at {one.position:.0f} m on pipe {one.pipe}; "
+                "list that piece in the site file, since positions past it depend on its wave speed"
+            )
+            break
 
 
-def _doubt_about_leak(survey: Explanation, index: int, seen: Coverage) -> str | None:
-    fit, leak = survey.fit, survey.leaks[index]
-    pipe = survey.averaged.system.pipe(leak.pipe)
-    if at_an_end(fit, pipe, np.array([leak.position]))[0]:
-        return "it is in the blind zone at the pipe's end: check that the valve seals, and inspect that end"
-    if max(significance(fit, other) for other in survey.leaks) < threshold(fit) + FAINT:
-        return "it is too faint to be sure of: survey again with more repeats"
-    reach = 2 * fit.deviations(index)[1]
-    for zone in seen.blind_zones:
-        touches = zone.pipe == leak.pipe and zone.from_m - reach < leak.position < zone.to_m + reach
-        if touches and significance(fit, index) < PLAIN_EVEN_IF_BLIND:
-            return "it is at a blind zone, where other things echo alike: inspect that place, or use a quicker valve"
-    if index in survey.rivals and survey.rivals[index].other_kind:
-        return AMBIGUOUS
-    for other in fit.hypothesis.anomalies:
-        if other.kind != "leak" and other.pipe == leak.pipe:
-            close = abs(other.position - leak.position) < fit.front_length(pipe)
-            if close and echo_share(fit, other) > 0.2 * echo_share(fit, leak):
-                return "it overlaps one that is no leak: inspect that place, or use a baseline"
-    if not _repeatable(fit, index):
-        return "it is not in every repeat, so someone may have drawn water: survey again when the main is quiet"
-    return None
-
-
-def _repeatable(fit: Fit, index: int) -> bool:
-    """Estimates the leak from each repeat alone, and asks that they agree that there is one."""
-    observation, column = fit.setting.observation, fit.hypothesis.column(index)
-    count = len(observation.repeats)
-    if count < 2:
-        return True
-    gain = (fit.covariance[column] / fit.spreads) @ fit.slopes
-    departures = fit.whitener.whiten(observation.repeats - observation.head) @ gain
-    scatter = float(departures.std(ddof=1)) / math.sqrt(count)
-    return scatter < max(2.5 * fit.deviations(index)[0], fit.hypothesis.anomalies[index].strength / 4)
-
-
-def _smooth_misfit(fit: Fit) -> float:
-    """Without the white noise, which is no fault of the site file."""
-    observation = fit.setting.observation
-    residual = fit.whitener.without_hum(fit.residual)
-    return max(float(smooth(row, 2 * observation.front_duration / observation.step).std()) for row in residual)
-
-
-def _head_error(fit: Fit) -> float:
-    stated = float(fit.setting.observation.steady_head[0]) - fit.setting.head_offset
-    return fit.setting.head_offset / max(stated, 5.0)
-
-
-def _heads(fit: Fit) -> str:
-    measured = float(fit.setting.observation.steady_head[0])
+def _departure(findings: Findings) -> str:
+    horizon = findings.horizon
+    if horizon.span > horizon.round_trip and horizon.confirmed:
+        return "after that the valve may have reopened, or echoes came from beyond the listed pipes"
+    metres = horizon.span * next(iter(findings.courses.values())).wave_speed / 2
+    advice = "renew the baseline after works" if findings.earlier is not None else "or use a baseline"
     return (
-        f"the steady head is {measured:.1f} m, where the site file implies {measured - fit.setting.head_offset:.1f} m"
+        f"echoes from about {metres:.0f} m on are not as expected; look there for a branch or a wrong length, "
+        f"make an unknown end a [[boundary]], {advice}"
     )
 
 
-def _speeds(fit: Fit) -> str:
-    change = math.expm1(fit.hypothesis.knobs[SPEED])
-    return f"the wave is {abs(change):.0%} {'faster' if change > 0 else 'slower'} than the site file says"
+def _speed_error(profiles: Mapping[str, Profile]) -> float:
+    """Of the sound wall, weighted by how well each pipe's is known."""
+    errors = [math.log(profile.sound_speed / profile.course.pipe.wave_speed) for profile in profiles.values()]
+    return float(np.average(errors, weights=[1 / (1e-2 + p.course.speed_deviation) ** 2 for p in profiles.values()]))
+
+
+def _head_error(findings: Findings) -> float:
+    measured = findings.measured
+    return (measured.steady_head - measured.stated_head) / max(measured.stated_head, 5.0)
+
+
+def _heads(findings: Findings) -> str:
+    measured = findings.measured
+    return f"the steady head is {measured.steady_head:.1f} m, where the site file implies {measured.stated_head:.1f} m"
+
+
+def _speeds(error: float) -> str:
+    return f"the wave is {abs(math.expm1(error)):.0%} {'faster' if error > 0 else 'slower'} than the site file says"

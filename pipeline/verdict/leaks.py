@@ -1,99 +1,82 @@
-"""States the fitted leaks and features as the result does: with intervals, and as spans where they cannot be parted."""
+"""States the leaks and features as the result does: with intervals, and as spans where they cannot be parted."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 
-from pipeline.fitting.fit import Fit
-from pipeline.fitting.hypothesis import wall_class
-from pipeline.detection.significance import echo_share
-from pipeline.detection.explanation import Explanation
+from pipeline.findings import Echo, Reading
 from pipeline.model.system import GRAVITY
 from pipeline.result import Alternative, Feature, FoundLeak
+from pipeline.verdict.figures import Z95, significant
+from pipeline.verdict.wall import Profile
 
 RESOLUTION = 0.5  # fronts
-# Model error that the residual does not show. It is larger where a leak's echo passes through many others.
-POSITION_MODEL_ERROR = 0.0005  # fronts
-POSITION_MODEL_ERROR_AMONG_FEATURES = 0.002
-POSITION_MODEL_ERROR_IN_PLASTIC = 0.004  # the creep spectrum is only approximate
-POSITION_MODEL_ERROR_IN_NETWORK = 0.006
 AREA_MODEL_ERROR = 0.025
-NOTABLE_FEATURE = 0.002  # of the surge
-Z95 = 1.96
+SLIT_EXPONENT = 1.5  # of the head, in the flow through an opening whose area grows with it; 0.5 for a fixed one
+NOTABLE_FEATURE = 0.002  # of the wave
 
 
-@dataclass(frozen=True)
-class _Estimate:
-    index: int
-    pipe: str
-    position: float
-    low: float
-    high: float
-    area: float
-
-
-def significant(value: float, figures: int = 4) -> float:
-    return float(f"{value:.{figures}g}")
-
-
-def resolution(fit: Fit) -> float:
-    return RESOLUTION * max(fit.front_length(pipe) for pipe in fit.setting.system.pipes)
-
-
-def found_leaks(survey: Explanation) -> tuple[FoundLeak, ...]:
-    groups: list[list[_Estimate]] = []
-    estimates = (_estimate(survey.fit, index) for index in survey.leaks)
-    for leak in sorted(estimates, key=lambda leak: (leak.pipe, leak.position)):
-        last = groups[-1][-1] if groups and groups[-1][-1].pipe == leak.pipe else None
-        if last and (leak.position - last.position < resolution(survey.fit) or leak.low < last.high):
-            groups[-1].append(leak)
+def found_leaks(echoes: Iterable[Echo], profiles: Mapping[str, Profile]) -> tuple[FoundLeak, ...]:
+    groups: list[list[Echo]] = []
+    for echo in sorted(echoes, key=lambda echo: (echo.best.pipe, echo.best.position)):
+        leak, last = echo.best, groups[-1][-1].best if groups else None
+        if (
+            last
+            and last.pipe == leak.pipe
+            and leak.position - last.position < RESOLUTION * profiles[leak.pipe].course.front
+        ):
+            groups[-1].append(echo)
         else:
-            groups.append([leak])
-    return tuple(_stated(survey, group) for group in groups)
+            groups.append([echo])
+    return tuple(_stated(group, profiles) for group in groups)
 
 
-def found_features(fit: Fit) -> tuple[Feature, ...]:
-    return tuple(
-        Feature(
-            kind="air_pocket" if anomaly.kind == "air" else "widening" if anomaly.strength > 0 else "narrowing",
-            pipe=anomaly.pipe,
-            position_m=round(anomaly.position, 1),
-        )
-        for anomaly in sorted(fit.hypothesis.anomalies, key=lambda anomaly: (anomaly.pipe, anomaly.position))
-        if anomaly.kind != "leak" and echo_share(fit, anomaly) > NOTABLE_FEATURE
-    )
+def found_features(echoes: Iterable[Echo], profiles: Mapping[str, Profile]) -> tuple[Feature, ...]:
+    features = []
+    for one in sorted((echo.best for echo in echoes), key=lambda one: (one.pipe, one.position)):
+        if one.kind not in ("leak", "beyond") and one.share > NOTABLE_FEATURE:
+            wider = one.kind == "repair" or (one.kind == "bore" and one.strength > 0)
+            feature = Feature(
+                kind="air_pocket" if one.kind == "air" else "widening" if wider else "narrowing",
+                looks_like="throttled_gate" if one.kind == "gate" else "repair" if one.kind == "repair" else None,
+                pipe=one.pipe,
+                position_m=round(float(profiles[one.pipe].true(one.position)), 1),
+            )
+            features.append(feature)
+    return tuple(features)
 
 
-def _estimate(fit: Fit, index: int) -> _Estimate:
-    leak = fit.hypothesis.anomalies[index]
-    pipe = fit.setting.system.pipe(leak.pipe)
-    # A faint echo's likelihood has heavier tails than its curvature says.
-    faintness = 1 + 10 * (float(fit.held_deviations[index]) / leak.strength) ** 2
-    model_error = (
-        POSITION_MODEL_ERROR_AMONG_FEATURES if fit.setting.known or found_features(fit) else POSITION_MODEL_ERROR
-    )
-    if wall_class(pipe) == "plastic":
-        model_error = POSITION_MODEL_ERROR_IN_PLASTIC
-    if len(fit.setting.system.pipes) > 3:
-        model_error = POSITION_MODEL_ERROR_IN_NETWORK
-    half = Z95 * math.hypot(faintness * fit.deviations(index)[1], model_error * fit.front_length(pipe))
-    low, high = max(leak.position - half, 0.0), min(leak.position + half, pipe.length)
-    return _Estimate(index, leak.pipe, leak.position, low, high, leak.strength)
+def _places(leak: Reading, profile: Profile) -> list[Alternative]:
+    """Where the leak is, and where it is instead if what was taken for worn wall is a wider bore."""
+    pipe, likeliest = profile.course.pipe, float(profile.true(leak.position))
+    by_length = pipe.length_tolerance * max(likeliest, pipe.length - likeliest) / pipe.length
+    half = math.hypot(Z95 * leak.deviation, by_length)
+
+    def place(*positions: float) -> Alternative:
+        interval = round(max(min(positions) - half, 0), 3), round(min(max(positions) + half, pipe.length), 3)
+        return Alternative(pipe=pipe.id, position_m=round(positions[0], 3), position_ci95_m=interval)
+
+    # The pipe's small unevennesses may be of wall or of bore, so the interval holds both.
+    as_bore, as_wall = profile.if_all_bore(leak.position), profile.if_all_wall(leak.position)
+    apart = [other for other in (as_bore, as_wall) if profile.dips and abs(other - likeliest) > 2 * half + 5]
+    return [place(likeliest, *(other for other in (as_bore, as_wall) if other not in apart)), *map(place, apart[:1])]
 
 
-def _stated(survey: Explanation, group: list[_Estimate]) -> FoundLeak:
-    fit, pipe = survey.fit, group[0].pipe
-    area = sum(leak.area for leak in group)
-    position = sum(leak.position * leak.area for leak in group) / area
-    columns = [fit.hypothesis.column(leak.index) for leak in group]
-    half = Z95 * math.sqrt(max(fit.covariance[columns][:, columns].sum(), 0) + (AREA_MODEL_ERROR * area) ** 2)
-    rivals = (place for leak in group if leak.index in survey.rivals for place in survey.rivals[leak.index].places)
+def _stated(group: Sequence[Echo], profiles: Mapping[str, Profile]) -> FoundLeak:
+    pipe, area = group[0].best.pipe, sum(echo.best.strength for echo in group)
+    own = [_places(echo.best, profiles[pipe]) for echo in group]
+    ends = [end for places in own for end in places[0].position_ci95_m or ()]
+    position = sum(places[0].position_m * echo.best.strength for places, echo in zip(own, group, strict=True)) / area
+    half = Z95 * math.hypot(min(echo.strength_deviation for echo in group), AREA_MODEL_ERROR * area)
+    flow = 1000 * area * math.sqrt(2 * GRAVITY * group[0].head)
+    rivals = (rival for echo in group for rival in echo.rivals if rival.kind == "leak")
     return FoundLeak(
         pipe=pipe,
         position_m=round(position, 3),
-        position_ci95_m=(round(min(leak.low for leak in group), 3), round(max(leak.high for leak in group), 3)),
+        position_ci95_m=(min(ends), max(ends)),
         area_mm2=significant(1e6 * area),
         area_ci95_mm2=(significant(1e6 * max(area - half, 0)), significant(1e6 * (area + half))),
-        flow_l_s=significant(1000 * area * math.sqrt(2 * GRAVITY * fit.setting.pressure_head(pipe, position))),
+        flow_l_s=significant(flow),
+        flow_if_slit_l_s=significant(flow * 0.5 / SLIT_EXPONENT, 3),
         span=len(group) > 1,
-        alternatives=tuple(Alternative(pipe=place.pipe, position_m=round(place.position, 2)) for place in rivals),
+        alternatives=(*(_places(rival, profiles[rival.pipe])[0] for rival in rivals), *own[0][1:]),
     )

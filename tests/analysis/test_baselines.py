@@ -2,8 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from pipeline.analysis import analyse, baseline_objection
+from pipeline.analysis import analyse, prepare_baseline
 from pipeline.model.system import Leak
+from pipeline.untrusted import UntrustedError
 from simulators.rig import RigSettings, make_shots
 from tests.analysis.support import STEEL, assert_found, assert_inconclusive, in_sections, roughly
 
@@ -40,8 +41,8 @@ def test_a_change_of_season_is_no_leak(baseline):
     assert (result.verdict, result.features) == ("no_leak", ())
 
 
-def test_without_its_baseline_an_aged_main_is_inconclusive():
-    assert_inconclusive(analyse(roughly(STEEL), make_shots(AGED, seed=3)).result, "baseline")
+def test_without_its_baseline_an_aged_main_has_no_false_leak():
+    assert analyse(roughly(STEEL), make_shots(AGED, seed=3)).result.verdict == "no_leak"
 
 
 def test_the_baseline_of_another_pipe_gives_no_verdict(baseline):
@@ -71,5 +72,6 @@ def test_an_unlisted_repair_in_plastic_is_warned_of():
 def test_a_spoiled_baseline_is_named(baseline):
     dead = make_shots(STEEL, settings=RigSettings(faults=frozenset({"dead_sensor"})), seed=6)
     assert_inconclusive(analyse(STEEL, baseline, baseline=dead).result, "the baseline cannot be used")
-    assert "flat" in baseline_objection(STEEL, dead)
-    assert baseline_objection(STEEL, last_winter(STEEL)) is None
+    with pytest.raises(UntrustedError, match="flat"):
+        prepare_baseline(STEEL, dead)
+    assert prepare_baseline(STEEL, last_winter(STEEL), "winter").name == "winter"

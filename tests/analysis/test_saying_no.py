@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipeline.analysis import analyse
-from pipeline.methods.interface import Finding
-from pipeline.methods.reflection import FirstRoundTrip
+from pipeline.findings import Finding
+from pipeline.methods.reflection import FirstEchoes
 from pipeline.model.characteristics import AirPocket, Forcing, solve_transient, tabulated
 from pipeline.model.system import Leak
 from pipeline.shot import Shot
@@ -113,7 +113,7 @@ def test_an_early_reopening_shortens_the_record(reopened_at):
 
 
 def test_methods_that_disagree_are_reported(shots, monkeypatch):
-    monkeypatch.setattr(FirstRoundTrip, "finding", lambda _: Finding((Leak("main", 600, 30e-6),), ()))
+    monkeypatch.setattr(FirstEchoes, "finding", lambda _: Finding((Leak("main", 600, 30e-6),), ()))
     result = analyse(STEEL, shots).result
     assert_inconclusive(result, "disagree")
     assert [round(found.leaks[0].position_m) for found in result.methods.values()] == [310, 600]

@@ -25,7 +25,8 @@ def prepared(monkeypatch):
     """The names of the baselines that were prepared. Any shots serve."""
     names = []
     monkeypatch.setattr(
-        "pipeline.analysis.prepare_baseline", lambda _, shots, name: names.append(name) or Baseline(name, shots)
+        "pipeline.analysis.prepare_baseline",
+        lambda system, shots, name: names.append(name) or Baseline(system, shots, name),
     )
     return names
 

@@ -10,7 +10,7 @@ from edge.config import load_site
 from edge.files import load_recordings
 from edge.files.shots.closures import shot_ranges
 from pipeline.model.characteristics import Forcing, solve_transient, tabulated
-from pipeline.model.travel import record_length, round_trip
+from pipeline.model.travel import arrival_times, record_length, round_trip
 from tests.files.support import RATE, SITE, noisy, read_all, site, table, wave, with_line
 
 SYSTEM = site().system
@@ -107,7 +107,7 @@ def test_closures_in_a_town_need_not_wait_for_its_farthest_echo():
         for kind in "ns"
     ]
     town, closures = replace(SYSTEM, pipes=(main, *streets)), [20.0, 60.0, 100.0]
-    assert round_trip(town) > 200
+    assert 2 * max(arrival_times(town).values()) > 200
     ranges = shot_ranges(working_main(closures, 130), RATE, town)
     assert [round(rows.start / RATE) + 1 for rows in ranges] == closures
 

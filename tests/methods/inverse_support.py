@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 from pipeline.conditioning.average import average_shots
-from pipeline.detection.explanation import calibrate
+from pipeline.detection.belief import Belief
+from pipeline.detection.explanation import explain
 from pipeline.model.system import Creep, Outlet, Pipe, PipeSystem, Sensor
 from simulators.rig import RigSettings, make_shots
 
@@ -31,8 +34,13 @@ def record(system, leaks=(), **settings):
     return make_shots(system, leaks, RigSettings(**settings), repeats=3, seed=1)
 
 
+def misled(survey, hypothesis):
+    """As if the joint fit had come to another hypothesis."""
+    return replace(survey, search=replace(survey.search, belief=Belief(survey.fit.with_hypothesis(hypothesis))))
+
+
 def surveyed(system, leaks=(), **settings):
-    return calibrate(average_shots(system, record(system, leaks, **settings)))
+    return explain(average_shots(system, record(system, leaks, **settings)))
 
 
 def assert_same_leaks(found, planted, *, metres, share):

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 from pipeline.conditioning.average import average_shots
-from pipeline.detection.explanation import calibrate
+from pipeline.detection.explanation import explain
 from pipeline.model.materials import MATERIALS
 from pipeline.model.system import Leak, Outlet, Pipe, PipeSystem, Sensor
 from simulators.rig import make_shots
@@ -44,7 +44,7 @@ CASES = {
 def _survey(case, repeats):
     system, leaks = CASES[case]
     stated = replace(system, pipes=tuple(replace(pipe, wave_speed=1.03 * pipe.wave_speed) for pipe in system.pipes))
-    return calibrate(average_shots(stated, make_shots(system, leaks, repeats=repeats, seed=3)))
+    return explain(average_shots(stated, make_shots(system, leaks, repeats=repeats, seed=3)))
 
 
 def survey(case, repeats=4):

@@ -6,7 +6,7 @@ import pytest
 from edge.cli import main
 from edge.config import load_site
 from edge.files.formats.plain import write_shot
-from pipeline.methods.inverse.creep_fit import fit_intact_pipe
+from pipeline.analysis import fit_intact_pipe
 from pipeline.model.frequency import storage
 from pipeline.model.system import Leak
 from tests.methods.inverse_support import looped, plastic, record, steel

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from edge.cli import main
-from pipeline.methods.inverse.optimisers import OPTIMISERS, Unknown, UnsolvableError, minimise
 from pipeline.methods import ita
 from pipeline.methods.interface import NotApplicableError
+from pipeline.methods.inverse.optimisers import OPTIMISERS, Unknown, UnsolvableError, minimise
 from pipeline.model.system import Leak, Pipe, Sensor
-from tests.methods.inverse_support import CREEP, assert_same_leaks, plastic, steel, surveyed
+from tests.methods.inverse_support import CREEP, assert_same_leaks, misled, plastic, steel, surveyed
 
 LEAK = Leak("main", 63.2, 30e-6)
 
@@ -60,7 +60,7 @@ def test_a_wrong_valley_is_not_taken_for_an_answer(survey):
 
 
 def test_a_sensor_at_the_reservoir_is_the_boundary():
-    survey = surveyed(plastic(at_tank=True), [LEAK], sag=0.5)
+    survey = surveyed(plastic(at_tank=True), [LEAK], sag=0.8)
     inversion = ita.Inversion(survey, [LEAK])
     assert_same_leaks(inversion.fitted([replace(LEAK, area=20e-6)], OPTIMISERS[0]), [LEAK], metres=0.3, share=0.05)
     measured = np.sum(inversion.errors([LEAK]) ** 2)
@@ -72,7 +72,7 @@ def test_a_test_that_the_solver_cannot_follow_is_declined(survey):
     fit = survey.fit
     boiling = replace(fit.hypothesis.closure, weights=6 * fit.hypothesis.closure.weights)
     with pytest.raises(NotApplicableError, match=r"^needs .* vapour"):
-        ita.locate(replace(survey, fit=fit.with_hypothesis(replace(fit.hypothesis, closure=boiling))))
+        ita.locate(misled(survey, replace(fit.hypothesis, closure=boiling)))
 
 
 @pytest.mark.parametrize("optimiser", OPTIMISERS)

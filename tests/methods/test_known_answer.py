@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from edge.cli import main
+from pipeline.analysis import verdict_on
 from pipeline.methods import bartlett, capon, lagunas, method_named, mfp, music
 from pipeline.methods.interface import NotApplicableError
 from pipeline.methods.spectral.correlation import diagonal_loading, principal_component, sample_correlation
 from pipeline.result import METHOD_NAMES
-from pipeline.verdict.decide import decide
+from tests.methods.inverse_support import misled
 from tests.methods.spectral_support import CASES, LENGTH, highest, survey
 
 EVERY = [name for name in METHOD_NAMES if name != "auto"]
@@ -58,7 +59,7 @@ def test_the_answer_is_not_the_joint_fits(name):
     right = survey("three sensors")
     (leak,) = right.fit.hypothesis.anomalies
     misplaced = replace(right.fit.hypothesis, anomalies=(replace(leak, position=600.0, strength=leak.strength / 3),))
-    assert_finds(method_named(name)(replace(right, fit=right.fit.with_hypothesis(misplaced))), "three sensors")
+    assert_finds(method_named(name)(misled(right, misplaced)), "three sensors")
 
 
 @pytest.mark.parametrize("name", SCANS)
@@ -88,7 +89,7 @@ def test_bartlett_works_from_one_shot():
     ],
 )
 def test_a_method_says_what_it_needs(name, case, repeats, need):
-    result = decide(survey(case, repeats), name).result
+    result = verdict_on(survey(case, repeats), name).result
     assert result.verdict == "inconclusive"
     assert need in result.reason
 
@@ -101,7 +102,7 @@ def test_a_few_repeats_sample_correlation_cannot_be_inverted():
 @pytest.mark.parametrize("case", ["steel", "laid from the valve", "plastic"])
 def test_mfp_shows_the_papers_own_score_on_a_single_pipe(case):
     system, (leak,) = CASES[case]
-    curves = {curve.method: curve for curve in decide(survey(case), "mfp").evidence.curves}
+    curves = {curve.method: curve for curve in verdict_on(survey(case), "mfp").evidence.curves}
     assert set(curves) == {"mfp", mfp.CLOSED_FORM}
     for curve in curves.values():
         peak = curve.position_m[curve.score.index(1.0)]

@@ -6,8 +6,8 @@ import pytest
 from edge.config import load_site
 from pipeline.model.admittance import Field
 from pipeline.model.frequency import transmission_line
-from pipeline.model.segments import lay_out
 from pipeline.model.many_leaks import LeakyLines, Shunt, exact_transfer, many_leak_transfer
+from pipeline.model.segments import lay_out
 
 S = 0.5 + 2j * np.pi * np.linspace(0, 100, 400)
 THREE_PER_CENT = 0.03 * 0.12e-3 / (2 * 40)  # the admittance of the leaks in Kim's Fig. 3

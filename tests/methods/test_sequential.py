@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from pipeline.fitting.fit import Fit
+from pipeline.methods import sequential
 from pipeline.methods.inverse.leak_signal import PipeEchoes
 from pipeline.methods.inverse.path_search import dual_path, single_path
-from pipeline.methods import sequential
 from pipeline.model.system import Leak
-from tests.methods.inverse_support import assert_same_leaks, looped, steel, surveyed
+from tests.methods.inverse_support import assert_same_leaks, looped, misled, steel, surveyed
 
 IN_THE_LOOP = [Leak("right", 50.0, 9e-6), Leak("right", 170.0, 12e-6), Leak("right", 380.0, 10e-6)]
 
@@ -44,8 +44,8 @@ def test_the_curve_has_a_peak_at_each_leak(loop_survey):
 def test_it_takes_only_the_number_of_leaks_from_the_joint_fit(loop_survey):
     fit = loop_survey.fit
     wrong = tuple(replace(leak, pipe="feed", position=leak.position / 2) for leak in fit.hypothesis.anomalies)
-    misled = replace(loop_survey, fit=fit.with_hypothesis(replace(fit.hypothesis, anomalies=wrong)))
-    assert_same_leaks(sequential.locate(misled).leaks, IN_THE_LOOP, metres=1, share=0.1)
+    astray = misled(loop_survey, replace(fit.hypothesis, anomalies=wrong))
+    assert_same_leaks(sequential.locate(astray).leaks, IN_THE_LOOP, metres=1, share=0.1)
 
 
 def test_leaks_in_different_pipes():

@@ -5,33 +5,27 @@ over the band that the test excites, and are held loosely there. Pipes of one ma
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
 
-from pipeline.analysis import NO_SOLUTION
 from pipeline.arrays import Floats
 from pipeline.fitting.fit import Fit
 from pipeline.fitting.prediction import Prediction
-from pipeline.conditioning.average import average_shots
-from pipeline.detection.explanation import calibrate
 from pipeline.methods.inverse.optimisers import Optimiser, Unknown, UnsolvableError, differences, minimise
 from pipeline.methods.inverse.physical import plain_system
 from pipeline.methods.inverse.replay import Misfit, Replay
 from pipeline.model.system import Creep, PipeSystem
 from pipeline.result import Result
-from pipeline.shot import Shot
 from pipeline.untrusted import UntrustedError
-from pipeline.verdict.decide import decide
 
 # Standard deviations before the recording is seen, about the site file's values and no creep.
 FRICTION_SPREAD = 0.25  # in the logarithm
 UNSTEADY_SPREAD = 1.0
 CREEP_SPREAD = 0.3
 RETARDATION_SPREAD = 0.5  # in the logarithm
-OF_THE_TEST = ("gain", "skew", "bore", "demand")  # corrections that are fitted, but not kept
+OF_THE_TEST = ("gain", "skew", "place", "bore", "demand")  # corrections that are fitted, but not kept
 
 
 @dataclass(frozen=True)
@@ -46,23 +40,17 @@ class IntactPipe:
     result: Result
 
 
-def fit_intact_pipe(
-    system: PipeSystem, shots: Sequence[Shot], optimiser: Optimiser = "levenberg-marquardt"
-) -> IntactPipe:
-    """Raises `UntrustedError` unless the shots are trustworthy and show no leak, whose damping would pass for creep."""
+def fit_creep(fit: Fit, optimiser: Optimiser, result: Result) -> IntactPipe:
+    """Raises `UntrustedError` unless `result`, which is the fit's, shows no leak: its damping would pass for creep."""
+    if result.reason:
+        raise UntrustedError(result.reason)
+    if result.leaks:
+        places = "; ".join(f"{leak.position_m:.0f} m on pipe {leak.pipe}" for leak in result.leaks)
+        raise UntrustedError(f"the pipe leaks (at {places}), which would pass for creep: record it when sound")
     try:
-        survey = calibrate(average_shots(system, shots))
-        result = decide(survey, "auto").result
-        if result.reason:
-            raise UntrustedError(result.reason)
-        if result.leaks:
-            places = "; ".join(f"{leak.position_m:.0f} m on pipe {leak.pipe}" for leak in result.leaks)
-            raise UntrustedError(f"the pipe leaks (at {places}), which would pass for creep: record it when sound")
-        return _Problem(survey.fit).solved(optimiser, result)
+        return _Problem(fit).solved(optimiser, result)
     except UnsolvableError as error:
         raise UntrustedError(f"the time-domain solver cannot follow this test: {error}") from None
-    except NO_SOLUTION as error:
-        raise UntrustedError(f"no model of this site fits ({error}): check the site file against the pipe") from None
 
 
 class _Problem:

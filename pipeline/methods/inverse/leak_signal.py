@@ -14,7 +14,7 @@ from pipeline.model.admittance import Line
 from pipeline.model.frequency import leak_admittance
 from pipeline.model.many_leaks import LeakyLines, Shunt
 from pipeline.model.system import Leak, Pipe
-from pipeline.model.travel import arrival_times
+from pipeline.model.travel import Paths
 
 POINTS_PER_FRONT = 4
 BATCH = 32
@@ -30,7 +30,7 @@ class PipeEchoes:
     def __init__(self, fit: Fit, pipe: Pipe, nuisance: NDArray[np.float32]) -> None:
         self.fit, self.pipe = fit, pipe
         self._heard = fit.prediction.pickup * fit.prediction.drive
-        self._lines = [line for line in fit.prediction.field.lines if line.segment.pipe.id == pipe.id]
+        self._lines = fit.prediction.pipework.lines_of[pipe.id]
         count = math.ceil(POINTS_PER_FRONT * pipe.length / fit.front_length(pipe))
         self.positions: Floats = pipe.length * (np.arange(count) + 0.5) / count
         self.signals = np.empty((count, len(fit.errors)), dtype=np.float32)
@@ -71,24 +71,14 @@ class PipeEchoes:
 
         It is so as far as the wave runs into the pipe before it reaches the other end by some other way.
         """
-        system = self.fit.prediction.system
-        pipe, sensor = system.pipe(self.pipe.id), system.sensors[0]
-        runs = np.array([self.positions, pipe.length - self.positions]) / pipe.wave_speed
-
-        def entries(arrivals: dict[str, float]) -> Floats:
-            ends = (pipe.start, pipe.end)
-            return np.array([[math.inf if end in system.reservoirs else arrivals.get(end, math.inf)] for end in ends])
-
-        entered = entries(arrival_times(system))
-        out, back = (entered + runs).min(axis=0), (entries(arrival_times(system, sensor)) + runs).min(axis=0)
-        if sensor.pipe == pipe.id:
-            back = np.minimum(back, np.abs(self.positions - sensor.position) / pipe.wave_speed)
-        front = self.fit.setting.observation.front_time - self.fit.prediction.advance
-        return front + out + back, out < entered.max()
+        outward = Paths(self.fit.prediction.system)
+        pipe = outward.system.pipe(self.pipe.id)
+        heard = self.fit.setting.observation.front_time + self.fit.echo_times(pipe.id, self.positions)[:, 0]
+        return heard, outward.along(pipe, self.positions) < max(outward.entries(pipe))
 
     @cached_property
     def _leaky(self) -> LeakyLines:
-        return LeakyLines(self.fit.prediction.field, self.fit.prediction.shunts(), self._lines)
+        return LeakyLines(self.fit.prediction.field, self.fit.prediction.pipework.shunts, self._lines)
 
     def _line_at(self, position: float) -> Line:
         return [line for line in self._lines if line.segment.offset <= position][-1]

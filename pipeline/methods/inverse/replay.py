@@ -9,7 +9,7 @@ from pipeline.arrays import Flags, Floats
 from pipeline.fitting.derivatives import jacobian
 from pipeline.fitting.fit import Fit
 from pipeline.fitting.grid import LaplaceGrid
-from pipeline.fitting.hypothesis import Knob
+from pipeline.fitting.knobs import Knob
 from pipeline.methods.inverse.optimisers import UnsolvableError
 from pipeline.model.steady import NoSteadyStateError, solve_steady
 from pipeline.model.system import Leak, PipeSystem
@@ -31,7 +31,9 @@ class Replay:
     def __init__(self, fit: Fit, system: PipeSystem) -> None:
         from scipy.interpolate import CubicSpline
 
-        prediction, knobs, grid = fit.prediction, fit.hypothesis.knobs, fit.prediction.grid
+        prediction, knobs, grid = fit.prediction, fit.prediction.pipework.knobs, fit.prediction.grid
+        if fit.setting.heard_boundaries:
+            raise UnsolvableError("what a wave meets at a boundary is not known to it")
         self.runs = 0
         stopped = grid.to_fine_time(prediction.drive)
         self._stopped, self._end = CubicSpline(grid.fine_times, stopped - stopped[0]), float(grid.fine_times[-1])
@@ -41,7 +43,7 @@ class Replay:
 
         self._time_step = _time_step(system, grid)
 
-        layout, measured = prediction.layout, fit.whitener.without_hum(fit.setting.observation.head)
+        layout, measured = prediction.field.layout, fit.whitener.without_hum(fit.setting.observation.head)
         self.upstream = {
             node: (self._times[row], _denoised(measured[row]) / self._gains[row])
             for node in system.reservoirs
@@ -94,7 +96,7 @@ class Misfit:
     def relearnt(self, residual: Floats) -> "Misfit":
         """With the noise levels of this residual. The calibration took a reservoir's changing head for noise."""
         observation = self._fit.setting.observation
-        whitener = self._whitener.relearnt(observation, observation.head - self.left(residual))
+        whitener = self._whitener.relearnt(self._fit.setting, observation.head - self.left(residual))
         return Misfit(Fit(self._fit.prediction, whitener), self._free)
 
 

@@ -9,9 +9,10 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from pipeline.arrays import Floats
-from pipeline.fitting.hypothesis import Anomaly
 from pipeline.detection.explanation import Explanation
-from pipeline.methods.interface import Curve, Finding, NotApplicableError
+from pipeline.findings import Curve, Finding
+from pipeline.fitting.hypothesis import Anomaly
+from pipeline.methods.interface import NotApplicableError
 from pipeline.methods.spectral.correlation import Correlation, Estimate, Rows
 from pipeline.methods.spectral.peaks import cell_middles, overlaid, peaks
 from pipeline.methods.spectral.snapshots import Snapshots, sought_in_turn
@@ -40,11 +41,11 @@ class _Beam:
         self._fit, self._power = survey.fit, power
         self._snapshots = Snapshots(survey, sought)
         self._correlation = estimate(self._snapshots.rows)
-        scans = [self._scan(line) for line in self._snapshots.pipe.field.lines]
+        scans = [self._scan(line) for line in self._snapshots.pipe.pipework.lines]
         pipes, positions, powers, areas = (np.concatenate(column) for column in zip(*scans, strict=True))
         # Noise puts a level floor under every power, which would hide the lobes.
         scores = (powers - powers.min()) * (areas > 0)
-        on_pipes = {pipe.id: pipes == pipe.id for pipe in survey.averaged.system.pipes}
+        on_pipes = {pipe.id: pipes == pipe.id for pipe in survey.fit.setting.system.pipes}
         self.curves = tuple(Curve(pipe, positions[on], scores[on]) for pipe, on in on_pipes.items())
         self._areas = {pipe: areas[on] for pipe, on in on_pipes.items()}
 

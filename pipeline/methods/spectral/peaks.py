@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.arrays import Floats
-from pipeline.methods.interface import Curve
+from pipeline.findings import Curve
 
 
 def cell_middles(length: float, count: int) -> Floats:

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from pipeline.arrays import Complexes, Floats
+from pipeline.findings import Curve
 from pipeline.fitting.prediction import Prediction
-from pipeline.methods.interface import Curve
+from pipeline.fitting.setting import Setting
 from pipeline.methods.spectral.peaks import cell_middles
 from pipeline.methods.spectral.transfer_matrix import UniformPipe
-from pipeline.model.system import PipeSystem
 
 POINTS_PER_FRONT = 8
 MOST_POINTS = 2000
@@ -17,8 +17,12 @@ FAINTEST = 0.05  # of the closure's excitation at the lowest frequency
 MOST_NEPERS = 8.0  # lost in one pass along the pipe
 
 
-def is_single_main(system: PipeSystem) -> bool:
-    return len(system.pipes) == 1 and len(system.reservoirs) == 1
+def is_single_main(setting: Setting) -> bool:
+    """One even pipe from a reservoir, with no standpipe."""
+    system = setting.site.system
+    return len(system.pipes) == len(system.reservoirs) == 1 and not (
+        system.boundaries or setting.riser or setting.cells
+    )
 
 
 class SingleMain:
@@ -32,7 +36,7 @@ class SingleMain:
         self.pipe = pipe = system.pipes[0]
         self._reversed = pipe.end in system.reservoirs
         self.sensors = [self.turned(sensor.position) for sensor in system.sensors]
-        self.front_length = model.hypothesis.wave_speed(pipe) * model.setting.observation.front_duration / 2
+        self.front_length = model.pipework.wave_speed(pipe) * model.setting.observation.front_duration / 2
         count = min(math.ceil(POINTS_PER_FRONT * pipe.length / self.front_length), MOST_POINTS)
         self.distances = cell_middles(pipe.length, count)
 

@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from pipeline.arrays import Floats
+from pipeline.detection.explanation import Explanation
 from pipeline.fitting.hypothesis import Anomaly
 from pipeline.fitting.prediction import Prediction
-from pipeline.detection.explanation import Explanation
 from pipeline.model.admittance import Line
 from pipeline.model.frequency import leak_admittance
 
