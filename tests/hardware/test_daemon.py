@@ -107,6 +107,7 @@ def test_the_daemon_finds_a_planted_leak_through_each_driver(tmp_path, subtests)
     together(subtests, check, cases)
 
 
+@pytest.mark.slow
 def test_signals_in_the_middle_of_a_shot(tmp_path, subtests):
     def check(case):
         sampler, valve, number, then = case

@@ -106,6 +106,7 @@ def test_every_fault_at_every_step_ends_safe_or_latched_and_then_recovers(tmp_pa
         together(subtests, check, list(FAULTS)[batch::3])
 
 
+@pytest.mark.slow
 def test_what_the_loop_and_the_switch_show_through_the_real_drivers(tmp_path, subtests):
     def boiling(b, station):
         """The real flow is three times the stated one, and its down-surge drives the loop under 3.6 mA."""
@@ -146,6 +147,7 @@ def test_what_the_loop_and_the_switch_show_through_the_real_drivers(tmp_path, su
     together(subtests, check, list(cases))
 
 
+@pytest.mark.slow
 def test_a_side_discharge_may_run_for_longer_than_an_ni_watchdog(tmp_path, monkeypatch):
     monkeypatch.setattr("daq.valves.ni.WATCHDOG_S", 3.0)
     with bench(tmp_path, "nidaqmx", "nidaqmx", safe="shut") as b, open_station(b.site) as station:

@@ -173,6 +173,7 @@ def test_a_slow_valve_still_gets_its_whole_record(tmp_path):
         assert fire(station).duration >= 1.8 + record_length(rig.system)
 
 
+@pytest.mark.slow
 def test_a_slow_disk_is_no_stuck_valve(tmp_path):
     with bench(tmp_path) as b, open_station(b.site) as station:
         admit = station.interlocks.admit
