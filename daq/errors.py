@@ -20,6 +20,10 @@ class SensorFailedError(DaqError):
 class SensorSaturatedError(SensorFailedError):
     """The pressure is beyond what the transducer or converter can show."""
 
+    def __init__(self, message: str, reached: tuple[str, float] | None = None) -> None:
+        super().__init__(message)
+        self.reached = reached  # the sensor and the last head that it can show, unless it may as well have failed
+
 
 class DeviceSettingsError(DaqError):
     """The device refuses the site's settings. Trying again cannot help."""

@@ -9,13 +9,14 @@ from daq.errors import ShotRefusedError
 from daq.interlocks import Interlocks
 from daq.plan import ShotPlan, Surge, SurgePredictor
 from daq.protocols import Sampler
+from daq.shared_sampler import SharedSampler
 from daq.stream import Level, Stream
 
 POLL_S = 0.2
 
 
 def await_readiness(
-    sampler: Sampler, interlocks: Interlocks, plan: ShotPlan, predict: SurgePredictor, caller: Caller
+    sampler: SharedSampler, interlocks: Interlocks, plan: ShotPlan, predict: SurgePredictor, caller: Caller
 ) -> tuple[Level, Surge]:
     next_look = 0.0
 
@@ -29,7 +30,8 @@ def await_readiness(
     while (left := interlocks.state().rest_left_s) > 0:
         waiting("resting", 1 - left / interlocks.limits.rest_s)
         caller.stop.wait(min(left, POLL_S))
-    calm = _measure_calm(sampler, plan, waiting)
+    sampler.claim(lambda: waiting("settling", 0.0))
+    calm = _measure_calm(sampler.device, plan, waiting)
     return calm, _predict_surge(predict, calm, waiting)
 
 

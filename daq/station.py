@@ -19,6 +19,7 @@ from daq.interlocks import Interlocks
 from daq.plan import ShotPlan, SurgePredictor
 from daq.protocols import Sampler, Valve
 from daq.readiness import await_readiness
+from daq.shared_sampler import SharedSampler
 from daq.tracked_valve import TrackedValve
 from pipeline.shot import Shot
 
@@ -36,9 +37,9 @@ class Station:
     ) -> None:
         self.interlocks = interlocks
         self.interruptions = 0  # calls of `release`
-        self._sampler, self._plan, self._predict = sampler, plan, predict
+        self.sampler, self.plan, self._predict = SharedSampler(sampler), plan, predict
         self._valve = TrackedValve(valve, plan.safe_position)
-        self._devices = threading.Lock()  # held by whoever uses the sampler or the valve
+        self._devices = threading.Lock()  # held through a shot, and by whoever else uses the valve
         self._caller: Caller | None = None
         self._closed = False
         self._harmless = False  # the open entry, if there is one, needs no fault
@@ -63,15 +64,15 @@ class Station:
         try:
             self.make_safe()
         finally:
-            self._sampler.close()
+            self.sampler.close()
             self._valve.close()
             self.interlocks.checkpoint()
 
     def make_safe(self) -> bool:
         """From any thread: end the shot under way, if any, and say whether the valve is now known to be safe."""
         self._interrupt(wait_for_evidence=True)
-        waived = not self._plan.confirms_return and self._valve.released and not self.interlocks.faulted
-        return waived or self.valve_state == self._plan.safe_position
+        waived = not self.plan.confirms_return and self._valve.released and not self.interlocks.faulted
+        return waived or self.valve_state == self.plan.safe_position
 
     def release(self) -> bool:
         """From any thread: end the shot under way, if any, and say as soon as possible whether the coil is off."""
@@ -102,10 +103,11 @@ class Station:
                 self.interlocks.require_permission()
                 self._secure()
                 if self._valve.switch_says_safe() is False:
-                    raise ShotRefusedError(f"the limit switch says that the valve is not {self._plan.safe_position}")
+                    raise ShotRefusedError(f"the limit switch says that the valve is not {self.plan.safe_position}")
                 result = self._cycles(caller)
             finally:
                 self._caller = None
+                self.sampler.free()
             if isinstance(result, DaqError):
                 raise result
             return result
@@ -113,17 +115,18 @@ class Station:
     def _cycles(self, caller: Caller) -> Shot | DaqError:
         try:
             outcome = self._cycle(caller, proving=False)
-            if not outcome.seen_back and self._plan.confirms_return:
+            if not outcome.seen_back and self.plan.confirms_return:
                 outcome = self._prove_return(caller, outcome)
         except BaseException as error:
             try:
                 self._secure(error)
             finally:
-                if isinstance(error, DeviceUnavailableError):
-                    self._sampler.close()
+                if isinstance(error, DeviceUnavailableError) and self.sampler.claimed:
+                    self.sampler.device.close()
             raise
         finally:
-            self._sampler.stop()
+            if self.sampler.claimed:
+                self.sampler.device.stop()
         self._harmless = True
         if outcome.seen_back:
             self._valve.seen_back()
@@ -131,14 +134,14 @@ class Station:
         return outcome.result
 
     def _cycle(self, caller: Caller, *, proving: bool) -> Outcome:
-        calm, surge = await_readiness(self._sampler, self.interlocks, self._plan, self._predict, caller)
-        self._valve.arm(self._plan.energised_s)
-        cycle = Cycle(self._sampler, self._valve, self.interlocks, self._plan, caller)
+        calm, surge = await_readiness(self.sampler, self.interlocks, self.plan, self._predict, caller)
+        self._valve.arm(self.plan.energised_s)
+        cycle = Cycle(self.sampler.device, self._valve, self.interlocks, self.plan, caller)
         self._harmless = not proving
         cycle.arm(calm, surge, proving=proving)
         self._harmless = False
         outcome = cycle.run(self._habit, proving=proving)
-        if outcome.departure and outcome.departure.is_whole(self._plan):
+        if outcome.departure and outcome.departure.is_whole(self.plan):
             self._habit = replace(self._habit, departure=outcome.departure)
         return outcome
 
@@ -146,11 +149,11 @@ class Station:
         """Only a valve that came back can leave again. The limits held, so one more shot may show that."""
         cause = f"it seemed to come {unseen.share:.0%} of the way" if unseen.share else "the pressure was too unsteady"
         cause = str(unseen.result) if isinstance(unseen.result, DaqError) else cause
-        fault = f"the valve was not seen to return ({cause}), and {self._plan.danger}"
+        fault = f"the valve was not seen to return ({cause}), and {self.plan.danger}"
         try:
             caller.tick("confirming", 1.0)
             log.warning("The valve was not seen to return (%s). One more shot will show whether it did", cause)
-            self._sampler.stop()
+            self.sampler.device.stop()
             self.interlocks.restart_rest()
             outcome = self._cycle(caller, proving=True)
         except FaultLatchedError:
@@ -161,7 +164,7 @@ class Station:
         first, second = unseen.share, outcome.share
         if not outcome.seen_back and first and second and REPEATABLE < second / first < 1 / REPEATABLE:
             # The first return has been shown to be whole, and the second looked just like it.
-            if self._plan.safe_position == "open":
+            if self.plan.safe_position == "open":
                 self._habit = replace(self._habit, slow_return=min(first, second))
             return replace(outcome, seen_back=True)
         if not outcome.seen_back:
@@ -203,7 +206,7 @@ class Station:
         if unexplained:
             self.interlocks.latch(fault)
         self._close_entry()
-        if self._plan.confirms_return:
+        if self.plan.confirms_return:
             self._valve.seen_back()  # by the last shot, or else by whoever clears the fault
         if unexplained and isinstance(ending, DaqError):
             raise FaultLatchedError(fault) from ending

@@ -71,10 +71,18 @@ class Transducer:
                 f"sensor {self.sensor} gives {self._show(highest)}: its loop is shorted, or it failed or is overloaded"
             )
         if lowest <= LOWEST or highest >= HIGHEST:
-            beyond = self._show(highest if highest >= HIGHEST else lowest)
-            raise SensorSaturatedError(f"sensor {self.sensor} is saturated at {beyond}, outside its range_bar")
+            beyond = highest if highest >= HIGHEST else lowest
+            raise self._saturated(f"is saturated at {self._show(beyond)}, outside its range_bar", beyond)
         if readings.min() <= rails[0] or readings.max() >= rails[1]:
-            raise SensorSaturatedError(f"sensor {self.sensor} is clipped by the converter's input range")
+            beyond = highest if readings.max() >= rails[1] else lowest
+            raise self._saturated("is clipped by the converter's input range", beyond)
+        return self._head_at(fraction)
+
+    def _saturated(self, how: str, fraction: float) -> SensorSaturatedError:
+        reached = float(self._head_at(np.array(fraction)))
+        return SensorSaturatedError(f"sensor {self.sensor} {how}", (self.sensor, reached))
+
+    def _head_at(self, fraction: Floats) -> Floats:
         return self._metres(self.range_pa[0]) + fraction * (self.range_pa[1] - self.range_pa[0]) / PASCALS_PER_METRE
 
     def _metres(self, pascals: float) -> float:

@@ -15,6 +15,7 @@ from pipeline.model.travel import record_length
 from pipeline.planning import needed_sample_rate
 from pipeline.shot import Shot
 from simulators.rig import RigSettings, VirtualRig
+from simulators.rig.incidents import Burst, PumpStop
 from simulators.rig.shots import lead_in, run_survey
 from simulators.rig.world import build_network
 from simulators.rig.world.network import BackflowError
@@ -89,7 +90,15 @@ def _truth(site: Site, leaks: Sequence[Leak] | None) -> tuple[PipeSystem, tuple[
     leaks = planted_leaks(site) if leaks is None else tuple(leaks)
     for pocket in settings.air_pockets:
         require_on_pipe("an air pocket", site, pocket.pipe, pocket.position)
-    for leak in leaks:
+    pumps = [side.node for side in site.simulator.boundary if side.kind == "pump"]
+    if strays := [stop.node for stop in settings.pump_stops if stop.node not in pumps]:
+        raise InputError(
+            f"[[simulator.pump_stop]] names node {quoted(strays[0])}, where there is no pump; "
+            'give that node a [[simulator.boundary]] with kind = "pump"'
+        )
+    if len({burst.leak for burst in settings.bursts}) < len(settings.bursts):
+        raise InputError("two [[simulator.burst]] tables have the same place and area; move one a little")
+    for leak in (*leaks, *(burst.leak for burst in settings.bursts)):
         require_on_pipe("a leak", site, leak.pipe, leak.position)
         bore = system.pipe(leak.pipe).area
         if not SMALLEST_LEAK <= leak.area <= bore:
@@ -149,4 +158,8 @@ def _settings(site: Site) -> RigSettings:
         faults=frozenset(table.faults),
         hold=table.hold_s,
         world=world_of(site),
+        bursts=tuple(
+            Burst(Leak(at.pipe, at.position_m, at.area_mm2 * 1e-6), at.at_s, at.opening_s) for at in table.burst
+        ),
+        pump_stops=tuple(PumpStop(at.node, at.at_s, at.run_down_s, at.for_s) for at in table.pump_stop),
     )

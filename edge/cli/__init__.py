@@ -20,7 +20,7 @@ COMMANDS = {
     "safe-valve": "put the valve in its safe state and exit",
     "status": "show the daemon's state, health and link",
     "history": "list stored results",
-    "export": "write stored results as CSV or JSON",
+    "export": "write stored results, events or pressures as CSV or JSON",
     "survey": "ask the daemon for a survey now",
     "baselines": "list the baselines",
     "accept-baseline": "accept a stored survey as a baseline",

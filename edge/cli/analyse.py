@@ -20,7 +20,13 @@ OUTPUT_SUFFIXES = {"report": (".html", ".htm"), "geojson": (".geojson",)}
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("site", type=Path, metavar="SITE.toml")
-    add("recordings", type=Path, nargs="+", metavar="RECORDING", help="repeats of one test: text, xlsx, lvm or tdms")
+    add(
+        "recordings",
+        type=Path,
+        nargs="+",
+        metavar="RECORDING",
+        help="repeats of one test: text, xlsx, lvm, tdms or mat",
+    )
     add(
         "--baseline",
         action="append",

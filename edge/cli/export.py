@@ -1,17 +1,20 @@
-"""`pipesonar export`: every stored result as CSV or JSON, the wall profiles, or one survey's map or raw shots."""
+"""`pipesonar export`: stored results, wall profiles, one survey's map or shots, or what the watch saw."""
 
 import argparse
 import sys
 from contextlib import ExitStack
 from pathlib import Path
+from typing import TextIO
 
 from edge.config import Site, load_site
 from edge.daemon.commands.client import stored
 from edge.errors import InputError
 from edge.geo.geojson import geojson, required_map
+from edge.mqtt.watch_payloads import Event
 from edge.storage import Store
 from edge.storage.export import write_csv, write_json, write_wall_csv
 from edge.storage.store import LAST_SEQUENCE
+from edge.storage.watch_export import write_events_csv, write_pressure_csv
 from edge.text import write_new
 
 
@@ -19,11 +22,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("site", type=Path, metavar="SITE.toml")
     parser.add_argument("--format", choices=("csv", "json"), help="by default csv, or json if --out ends in .json")
     parser.add_argument("--out", type=Path, metavar="PATH", help="a new file to write instead of standard output")
-    parser.add_argument("--after", type=int, default=0, metavar="SEQUENCE", help="only the results after this one")
+    parser.add_argument(
+        "--after", type=int, default=0, metavar="SEQUENCE", help="only the results, or events, after this one"
+    )
     instead = parser.add_mutually_exclusive_group().add_argument
     instead("--wall", action="store_true", help="a CSV row for each stretch of wall, instead of each leak")
     instead("--geojson", type=int, metavar="SEQUENCE", help="this survey's leaks and reach, for a GIS")
     instead("--shots", type=int, metavar="SEQUENCE", help="write this survey's shots to the folder --out")
+    instead("--events", action="store_true", help="the drops and surges seen between surveys")
+    instead("--event", type=int, metavar="ID", help="this event's waveform, as CSV")
+    instead("--pressure", action="store_true", help="the history of each sensor's pressure, as CSV")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -34,6 +42,8 @@ def run(arguments: argparse.Namespace) -> int:
     as_json = arguments.format == "json" or (arguments.format is None and out is not None and out.suffix == ".json")
     if as_json and arguments.wall:
         raise InputError("--wall writes CSV; leave it out for JSON, where each result holds its `wall`")
+    if as_json and (arguments.pressure or arguments.event is not None):
+        raise InputError("--pressure and --event write CSV only")
     site = load_site(arguments.site)
     try:
         with ExitStack() as stack:
@@ -45,10 +55,12 @@ def run(arguments: argparse.Namespace) -> int:
             if arguments.geojson is not None:
                 _write_geojson(site, store, arguments.geojson, out)
                 return 0
+            if arguments.event is not None:
+                _write_waveform(store, arguments.event, out)
+                return 0
             encoding = "utf-8" if as_json else "utf-8-sig"  # Excel needs the mark to read UTF-8
             file = stack.enter_context(out.open("x", encoding=encoding, newline="")) if out else sys.stdout
-            write = write_json if as_json else write_wall_csv if arguments.wall else write_csv
-            write(store.results_after(arguments.after) if store else (), file)
+            _write_table(store, arguments, file, as_json=as_json)
     except BrokenPipeError:
         raise
     except FileExistsError as error:
@@ -58,12 +70,34 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _write_table(store: Store | None, arguments: argparse.Namespace, file: TextIO, *, as_json: bool) -> None:
+    if arguments.pressure:
+        write_pressure_csv(store.pressures() if store else (), file)
+    elif arguments.events:
+        (write_json if as_json else write_events_csv)(store.events_after(arguments.after, Event) if store else (), file)
+    else:
+        write = write_json if as_json else write_wall_csv if arguments.wall else write_csv
+        write(store.results_after(arguments.after) if store else (), file)
+
+
+def _write_waveform(store: Store | None, event_id: int, out: Path | None) -> None:
+    from edge.files.formats.plain import shot_csv
+
+    waveform = store.waveform(event_id) if store and 0 < event_id <= LAST_SEQUENCE else None
+    if waveform is None:
+        raise InputError(f"no waveform of event {event_id} is stored: there is no such event, or it has been pruned")
+    _write_text(shot_csv(waveform), out)
+
+
 def _write_geojson(site: Site, store: Store | None, sequence: int, out: Path | None) -> None:
     site_map = required_map(site)
     result = store.result(sequence) if store else None
     if result is None:
         raise InputError(f"there is no survey {sequence}; `pipesonar history` lists them")
-    text = geojson(site_map, result)
+    _write_text(geojson(site_map, result), out)
+
+
+def _write_text(text: str, out: Path | None) -> None:
     if out:
         write_new(out, text)
     else:

@@ -8,10 +8,18 @@ from pydantic import BaseModel
 from edge.config import Site
 from edge.mqtt.command import Command
 from edge.mqtt.payloads import Alarm, Reply, Status
+from edge.mqtt.watch_payloads import Event, Pressure
 from edge.storage import StoredResult
 
 READ: dict[str, type[BaseModel]] = {"site": Site, "command": Command}
-WRITTEN: dict[str, type[BaseModel]] = {"result": StoredResult, "status": Status, "alarm": Alarm, "reply": Reply}
+WRITTEN: dict[str, type[BaseModel]] = {
+    "result": StoredResult,
+    "status": Status,
+    "alarm": Alarm,
+    "reply": Reply,
+    "pressure": Pressure,
+    "event": Event,
+}
 DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
 
 

@@ -8,6 +8,7 @@ from edge.config import Site, load_site
 from edge.daemon.commands.client import status_of, stored
 from edge.daemon.log_lines import one_line, printable
 from edge.mqtt.payloads import Alarm, LinkState, Status
+from edge.mqtt.watch_payloads import Event
 from edge.storage import StoreError
 
 
@@ -44,6 +45,8 @@ def _rows(site: Site, status: Status) -> Iterator[tuple[str, str]]:
     if status.online:
         yield "Next survey", status.next_survey or "on command"
         yield "Valve", status.valve or "unknown"
+    if status.online and status.watching is not None:
+        yield "Watch", "sampling between surveys" if status.watching else "NOT sampling"
     yield "Shots today", f"{status.shots_today} of {site.safety.max_shots_per_day}"
     if site.mqtt is None:
         yield "MQTT", "not configured"
@@ -55,11 +58,13 @@ def _rows(site: Site, status: Status) -> Iterator[tuple[str, str]]:
 
 
 def _stored_rows(site: Site) -> Iterator[tuple[str, str]]:
-    latest, alarm = [], None
+    latest, alarm, events = [], None, []
     if store := stored(site):
         with store:
             latest, alarm = store.latest_results(1), store.get("alarm", Alarm)
+            events = store.latest_events(1, Event)
     yield "Last survey", f"{latest[0].sequence} at {latest[0].time}: {one_line(latest[0])}" if latest else "none yet"
+    yield from (("Last event", f"{event.id} at {event.time}: {event.headline}") for event in events)
     if alarm is None or not alarm.assessed:
         yield "Alarm", "not known until a survey is conclusive"
     else:

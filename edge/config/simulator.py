@@ -11,6 +11,7 @@ from edge.config.world import WorldTable
 Variation: TypeAlias = Annotated[float, Field(ge=0, le=0.2)]
 Scale: TypeAlias = Annotated[float, Field(ge=0.1, le=10)]
 Disturbance: TypeAlias = Annotated[float, Field(ge=0, le=100)]
+Moment: TypeAlias = Annotated[float, Field(ge=0, le=1e9, description="Simulated seconds of sampling since the start")]
 
 
 class PlantedLeakTable(Table):
@@ -18,6 +19,21 @@ class PlantedLeakTable(Table):
     position_m: NonNegativeFloat
     area_mm2: float = Field(ge=1e-6, le=1e7)
     exponent: float = Field(0.5, ge=0.5, le=2.5, description="Flow goes as this power of pressure; 1.5 for a slit")
+
+
+class BurstTable(Table):
+    pipe: str
+    position_m: NonNegativeFloat
+    area_mm2: float = Field(ge=1e-6, le=1e7)
+    at_s: Moment
+    opening_s: float = Field(0.1, ge=0.001, le=3600)
+
+
+class PumpStopTable(Table):
+    node: str
+    at_s: Moment
+    run_down_s: float = Field(2.0, ge=0.001, le=3600)
+    for_s: float = Field(1e9, gt=0, le=1e9, description="It starts again after standing so long; by default never")
 
 
 class AirPocketTable(Table):
@@ -28,8 +44,11 @@ class AirPocketTable(Table):
 
 class SimulatorTable(WorldTable):
     speedup: float = Field(1.0, ge=0.001, description="The rig's waits pass this much faster")
+    watch_speedup: float = Field(100.0, ge=0.1, description="The most that `speedup` applies between surveys")
     seed: NonNegativeInt | None = None
     leak: tuple[PlantedLeakTable, ...] = ()
+    burst: tuple[BurstTable, ...] = ()
+    pump_stop: tuple[PumpStopTable, ...] = ()
     air_pocket: tuple[AirPocketTable, ...] = ()
     faults: tuple[Literal["stuck_valve", "dead_sensor", "lost_samples", "unplugged"], ...] = ()
 

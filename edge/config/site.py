@@ -9,6 +9,7 @@ from edge.config.hydraulics import BoundaryTable, Name, NodeTable, PipeTable, Re
 from edge.config.service import MqttTable, StorageTable, SurveyTable
 from edge.config.simulator import SimulatorTable
 from edge.config.table import Table
+from edge.config.watch import WatchTable
 from edge.config.web import WebTable
 from pipeline.model.system import PipeSystem, Sensor
 
@@ -49,6 +50,7 @@ class Site(Table):
     survey: SurveyTable = Field(default_factory=_defaults)
     safety: SafetyTable = Field(default_factory=_defaults)
     storage: StorageTable = Field(default_factory=_defaults)
+    watch: WatchTable | None = None
     mqtt: MqttTable | None = None
     web: WebTable | None = None
 

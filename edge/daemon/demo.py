@@ -7,88 +7,19 @@ from pathlib import Path
 import aiomqtt
 
 from edge.config import Site
+from edge.daemon.demo_site import EVERY_S
 from edge.daemon.service import Daemon
 from edge.daemon.state.live import ANALYSING, DaemonState
 from edge.mqtt.connection import connect
 from edge.mqtt.links.reconnect import until_one_ends
 from edge.mqtt.payloads import Alarm
 from edge.mqtt.topics import topic
+from edge.mqtt.watch_payloads import Event, Pressure
 from edge.summary import summarise
 from pipeline.result import Result
 
-EVERY_S = 30
 BAR_WIDTH = 30
 CLEAR_LINE = "\r\x1b[K"
-
-# The box is told a wave speed, flow and closure time that are all somewhat wrong, as they would be in the field.
-SITE = """\
-[site]
-id = "demo"
-name = "Simulated 2000 m steel main"
-
-[[reservoir]]
-node = "tank"
-head_m = 25
-
-[[pipe]]
-id = "main"
-from = "tank"
-to = "end"
-material = "steel"
-length_m = 2000
-diameter_m = 0.5
-wave_speed_m_s = 1200
-
-[valve]
-node = "end"
-flow_l_s = 12.3
-closure_s = 0.05
-
-[[sensor]]
-id = "pt1"
-pipe = "main"
-position_m = 2000
-
-[daq]
-sample_rate_hz = 500
-
-[simulator]
-speedup = 300
-wave_speed_scale = 0.98
-flow_scale = 1.05
-closure_scale = 1.1
-
-[[simulator.leak]]
-pipe = "main"
-position_m = 400
-area_mm2 = 135
-
-[survey]
-repeats = 5
-every_s = {every_s}
-
-[safety]
-max_shots_per_day = 20000
-max_head_m = 60
-min_head_m = 2
-
-[mqtt]
-port = {port}
-protocol = "3.1.1"
-accept_commands = true
-
-[storage]
-max_shots_mb = 50
-
-[web]
-port = 0
-"""
-
-
-def write_site(directory: Path, port: int) -> Path:
-    path = directory / "demo.toml"
-    path.write_text(SITE.format(every_s=EVERY_S, port=port), encoding="utf-8")
-    return path
 
 
 async def demonstrate(daemon: Daemon, site_path: Path, *, once: bool) -> None:
@@ -96,17 +27,18 @@ async def demonstrate(daemon: Daemon, site_path: Path, *, once: bool) -> None:
     assert site.mqtt is not None
     daemon.stop_on_signals()
     async with connect(site.mqtt, "pipesonar-demo-scada") as scada:
-        for channel in ("result", "alarm"):
+        for channel in ("result", "alarm", "event", "pressure"):
             await scada.listen(topic(site.mqtt, site.site.id, channel))
         async with daemon.running():
             pipe = site.pipe[0]
-            _say(f"A simulated {pipe.length_m:g} m {pipe.material} main with one sensor and one hidden leak.")
+            leak = "and one hidden leak" if once else "watching it. It is about to burst"
+            _say(f"A simulated {pipe.length_m:g} m {pipe.material} main with one sensor {leak}.")
             _say(f"  Broker       127.0.0.1:{site.mqtt.port}, topics {topic(site.mqtt, site.site.id, '#')}")
             _say(f"  Status page  {daemon.page_url}")
             if not once:
                 command = sys.argv[0] if Path(sys.argv[0]).name == "pipesonar" else "pipesonar"  # it may not be on PATH
                 _say(f"  Try          {command} status {site_path}")
-                _say(f"A survey runs every {EVERY_S} s. Ctrl-C stops the demo.")
+                _say(f"The drop will ask for a survey, and then one runs every {EVERY_S} s. Ctrl-C stops the demo.")
             try:
                 await until_one_ends(daemon.wait(), _watch(scada, site, once), _show_progress(daemon.live))
             finally:
@@ -116,7 +48,16 @@ async def demonstrate(daemon: Daemon, site_path: Path, *, once: bool) -> None:
 async def _watch(scada: aiomqtt.Client, site: Site, once: bool) -> None:
     shown = 0
     async for message in scada.messages:
-        if message.topic.value.endswith("/alarm"):
+        if message.topic.value.endswith("/pressure"):
+            if not shown:
+                now = Pressure.model_validate_json(message.payload).sensors[0]
+                _say(
+                    f"SCADA receives on {message.topic}: {now.mean_m:.2f} m, from {now.min_m:.2f} to {now.max_m:.2f} m"
+                )
+        elif message.topic.value.endswith("/event"):
+            event = Event.model_validate_json(message.payload)
+            _say(f"\nSCADA receives on {message.topic}: event {event.id}, a {event.headline}\n")
+        elif message.topic.value.endswith("/alarm"):
             _say(f"\nSCADA receives on {message.topic}: {_alarm_line(Alarm.model_validate_json(message.payload))}")
         elif (sequence := (result := Result.model_validate_json(message.payload)).sequence or 0) > shown:
             shown = sequence
@@ -127,7 +68,7 @@ async def _watch(scada: aiomqtt.Client, site: Site, once: bool) -> None:
 
 
 def _truth(site: Site, result: Result) -> str:
-    planted = site.simulator.leak[0]
+    planted = (site.simulator.leak or site.simulator.burst)[0]
     line = f"  {'Planted':<13}pipe {planted.pipe} at {planted.position_m:.1f} m, {planted.area_mm2:g} mm²"
     if not result.leaks:
         return line

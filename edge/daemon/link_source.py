@@ -8,6 +8,7 @@ from edge.daemon.state import records
 from edge.daemon.state.live import DaemonState
 from edge.daemon.state.store_thread import StoreThread
 from edge.mqtt.payloads import Alarm, LinkState, Reply
+from edge.mqtt.watch_payloads import Event, Pressure
 from pipeline.result import Result
 
 
@@ -17,6 +18,7 @@ class DaemonBox:
     ) -> None:
         self._live, self._handler = live, handler
         self.site_id, self.closing = live.site.site.id, closing
+        self.watched = tuple(sensor.id for sensor in live.site.sensor) if live.site.watch else ()
         self.status, self.next_change, self.announce = live.status, live.next_change, live.announce
         self.read, self.write = store_thread.read, store_thread.write
 
@@ -27,6 +29,14 @@ class DaemonBox:
     @property
     def alarm(self) -> Alarm | None:
         return self._live.stored.alarm
+
+    @property
+    def pressure(self) -> Pressure | None:
+        return self._live.pressure
+
+    @property
+    def last_event(self) -> Event | None:
+        return self._live.stored.last_event
 
     @property
     def unsent(self) -> int:

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 from edge.config import Site
 from edge.daemon.state.live import DaemonState
+from edge.mqtt.watch_payloads import Event
 from edge.storage import Store
-from edge.web.source import Alarm, Link, LiveState
+from edge.storage.watched import Heads
+from edge.web.source import Alarm, Link, LiveState, Watching
 from pipeline.evidence import Analysis, Evidence
 from pipeline.result import Result
 from pipeline.shot import Shot
@@ -45,7 +47,13 @@ class DaemonPage:
             baseline=live.stored.baseline,
             latest=live.stored.latest,
             shots_today=live.interlocks.shots_today,
-            counters={name: live.counters[name] for name in COUNTERS},
+            counters={name: live.counters[name] for name in COUNTERS + ("events",) * bool(self.site.watch)},
+            baselines=live.stored.baselines,
+            last_assessed=status.last_assessed,
+            assessment_stale=bool(status.assessment_stale),
+            watch=Watching(live.pressure, live.stored.last_event, live.pressure_rows, live.event_writes)
+            if self.site.watch
+            else None,
         )
 
     def results(self, *, before: int | None, limit: int) -> Sequence[Result]:
@@ -64,6 +72,18 @@ class DaemonPage:
     def shots(self, sequence: int) -> Sequence[Shot]:
         with self._store() as store:
             return store.shots(store.survey_of(sequence))
+
+    def pressures(self, latest: int) -> Sequence[tuple[int, Heads]]:
+        with self._store() as store:
+            return list(store.pressures(latest))
+
+    def events(self, limit: int) -> Sequence[Event]:
+        with self._store() as store:
+            return store.latest_events(limit, Event)
+
+    def event(self, event_id: int) -> tuple[Event | None, Shot | None]:
+        with self._store() as store:
+            return store.event(event_id, Event), store.waveform(event_id)
 
     def _store(self) -> Store:
         return Store(self.site.storage.directory, self.site.site.id, writing=False)

@@ -10,6 +10,7 @@ from collections.abc import AsyncIterator, Coroutine
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from typing import Any
 
+from daq.lookout import Lookout
 from edge import web
 from edge.config import Site
 from edge.daemon.commands import socket_server
@@ -22,6 +23,8 @@ from edge.daemon.state.store_thread import StoreThread
 from edge.daemon.surveys.analysis_thread import AnalysisThread
 from edge.daemon.surveys.loop import SurveyLoop
 from edge.daemon.surveys.station_thread import StationThread
+from edge.daemon.watch.recorder import Recorder
+from edge.daemon.watch.start import start_lookout
 from edge.mqtt.links.json_topics import JsonLink
 from edge.mqtt.links.reconnect import cancel
 from edge.mqtt.security import exposure_warning, read_password, tls_context
@@ -32,6 +35,7 @@ log = logging.getLogger(__name__)
 
 TICK_S = 1.0
 GOODBYE_S = 4.0
+LAST_EVENT_S = 1.0
 
 
 class Daemon:
@@ -47,6 +51,7 @@ class Daemon:
         self._stopped, self._closing = asyncio.Event(), asyncio.Event()
         self._surveys: list[asyncio.Task[None]] = []
         self._links: list[asyncio.Task[None]] = []
+        self._watch: tuple[Lookout, Recorder] | None = None
         self._next_beat, self._told = 0.0, ""
 
     def stop(self) -> None:
@@ -115,6 +120,10 @@ class Daemon:
             self._links.append(self._spawn(SparkplugLink(site.mqtt, site.mqtt.sparkplug, box).run()))
         if not self._stopped.is_set():
             self._surveys.append(self._spawn(survey_loop.run()))
+            if site.watch:
+                recorder = Recorder(live, store_thread, survey_loop.ask_after_drop)
+                self._watch = start_lookout(site, devices.station, recorder), recorder
+                self._surveys.append(self._spawn(recorder.run()))
         log.info("Site %s is running, with its data in %s", site.site.id, site.storage.directory)
 
     def _spawn(self, part: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
@@ -128,6 +137,8 @@ class Daemon:
         self._valve_may_be_out = not await self._devices.secure()
         log.info("Stopping; the valve is %s", "not confirmed safe" if self._valve_may_be_out else "safe")
         await cancel(self._surveys)
+        if self._watch:
+            await self._end_watch(*self._watch)
         self.live.valve = self._devices.station.valve_state
         if self._surveys and self._surveys[0].cancelled():
             with suppress(StoreError):
@@ -139,6 +150,12 @@ class Daemon:
         if self._links:
             await asyncio.wait(self._links, timeout=GOODBYE_S)
             await cancel(self._links)
+
+    async def _end_watch(self, lookout: Lookout, recorder: Recorder) -> None:
+        await asyncio.to_thread(lookout.close)
+        self.live.pressure = None
+        with suppress(TimeoutError):
+            await asyncio.wait_for(recorder.save(last=True), LAST_EVENT_S)
 
     async def _fail_interrupted_commands(self) -> None:
         with suppress(StoreError):  # the daemon runs on with the fault, so that SCADA hears of it

@@ -6,6 +6,7 @@ some brokers deliver what is merely offered, each is true, and looks like no new
 """
 
 import asyncio
+import json
 import secrets
 import time
 from collections.abc import Callable, Coroutine, Iterator
@@ -29,6 +30,7 @@ from pipeline.result import Result, ShotCount
 PATIENCE_S = 3.0
 ONLY_A_TEST = "this is no news, but a test of the link by `pipesonar check --hardware`"
 LEAST_ROOM_BYTES = 1000
+NO_NEWS: dict[str, dict[str, object]] = {"pressure": {"sensors": []}, "event": {"id": None, "kind": None}}
 
 Step: TypeAlias = Callable[[Connection], Coroutine[Any, Any, None]]
 
@@ -49,12 +51,15 @@ async def try_out(site: Site, status: Status, alarm: Alarm | None) -> Findings:
     if fault := await trial.fault_of(trial.round_trip):
         raise InputError(fault)
     steps: list[Step] = [trial.retention, trial.size, trial.subscriptions]
-    steps += [trial.publishing(name, payload) for name, payload in _messages(site.mqtt, status, alarm)]
+    steps += [
+        trial.publishing(name, payload)
+        for name, payload in _messages(site.mqtt, status, alarm, watching=bool(site.watch))
+    ]
     trial.findings.faults += [fault for step in steps if (fault := await trial.fault_of(step))]
     return trial.findings
 
 
-def _messages(table: MqttTable, status: Status, alarm: Alarm | None) -> Iterator[tuple[str, bytes]]:
+def _messages(table: MqttTable, status: Status, alarm: Alarm | None, *, watching: bool) -> Iterator[tuple[str, bytes]]:
     site, said = status.site, (ONLY_A_TEST,)
     unknown = Alarm(
         site=site, revision=0, sequence=None, active=False, acknowledged=False, assessed=False, warnings=said
@@ -66,6 +71,11 @@ def _messages(table: MqttTable, status: Status, alarm: Alarm | None) -> Iterator
         "reply": Reply(site=site, id=None, state="refused", reason=ONLY_A_TEST, source="local"),
     }
     yield from ((topic(table, site, channel), encode(document)) for channel, document in documents.items())
+    for channel, nothing in NO_NEWS.items() if watching else ():
+        yield (
+            topic(table, site, channel),
+            json.dumps({"schema": 1, "site": site, "reason": ONLY_A_TEST} | nothing).encode(),
+        )
     if node := table.sparkplug:  # without a bdSeq or a seq, a host takes it for no birth, value or death
         for kind in ("NBIRTH", "NDATA", "NDEATH"):
             yield sparkplug_topic(node.group_id, kind, node.node_id or site), b""

@@ -59,6 +59,8 @@ class Status(Payload):
     link: LinkState | None = None
     sparkplug_link: LinkState | None = None
     accepts_commands: bool | None = None
+    watching: bool | None = Field(default=None, description="The sensors answer between surveys; null without [watch]")
+    last_event: int | None = None
     version: str | None = None
 
 

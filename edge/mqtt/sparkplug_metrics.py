@@ -5,6 +5,8 @@ from datetime import datetime
 
 from edge.mqtt.payloads import Alarm, Status, TrackedLeak
 from edge.mqtt.sparkplug_payload import Kind, Metric
+from edge.mqtt.topics import level
+from edge.mqtt.watch_payloads import Event, Pressure
 from pipeline.result import FoundLeak, Result
 
 LEAKS_SHOWN = 3
@@ -49,6 +51,24 @@ def state_metrics(status: Status, alarm: Alarm | None) -> list[Metric]:
         Metric("Alarm/Leak/First Seen", Kind.DATETIME, _milliseconds(worst.first_seen if worst else None)),
         Metric("Alarm/Leak/Growth", Kind.DOUBLE, worst.growth_mm2 if worst else None, "mm2"),
         *_leak_metrics("Alarm/Leak", worst),
+    ]
+
+
+def watch_metrics(sensors: tuple[str, ...], pressure: Pressure | None, event: Event | None) -> list[Metric]:
+    if not sensors:
+        return []
+    readings = {reading.id: reading for reading in pressure.sensors} if pressure else {}
+    return [
+        *(
+            Metric(f"Pressure/{level(sensor)}/{tag}", Kind.DOUBLE, getattr(readings.get(sensor), field, None), "m")
+            for sensor in sensors
+            for tag, field in (("Min", "min_m"), ("Mean", "mean_m"), ("Max", "max_m"))
+        ),
+        Metric("Event/Id", Kind.INT64, event.id if event else None),
+        _text("Event/Kind", event.kind if event else None),
+        Metric("Event/Time", Kind.DATETIME, _milliseconds(event.time if event else None)),
+        Metric("Event/Change", Kind.DOUBLE, event.change_m if event else None, "m"),
+        _text("Event/Limits", ", ".join(event.limits) if event else None),
     ]
 
 

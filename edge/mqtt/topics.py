@@ -11,7 +11,7 @@ def topic(table: MqttTable, site_id: str, channel: str) -> str:
 
 
 def is_retained(channel: str) -> bool:
-    return channel in ("result", "status", "alarm")
+    return channel in ("result", "status", "alarm", "pressure")
 
 
 def sparkplug_topic(group_id: str, kind: Literal["NBIRTH", "NDATA", "NDEATH", "NCMD"], node_id: str) -> str:

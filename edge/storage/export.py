@@ -6,7 +6,7 @@ from typing import TextIO, TypeAlias
 
 from edge.wording.coverage import metres_of
 from edge.wording.findings import worst_wall
-from pipeline.result import Result
+from pipeline.result import Document, Result
 
 Row: TypeAlias = dict[str, object]
 
@@ -39,6 +39,7 @@ COLUMNS = (
     "worst_wall_wave_speed_m_s",
     "worst_wall_slower_by",
     "worst_wall_thickness_m",
+    "event",
 )
 WALL_COLUMNS = (
     "site",
@@ -57,24 +58,24 @@ WALL_COLUMNS = (
 FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
 
-def write_json(results: Iterable[Result], file: TextIO) -> None:
+def write_json(documents: Iterable[Document], file: TextIO) -> None:
     file.write("[")
-    for index, result in enumerate(results):
-        file.write((",\n" if index else "") + result.model_dump_json())
+    for index, document in enumerate(documents):
+        file.write((",\n" if index else "") + document.model_dump_json())
     file.write("]\n")
 
 
 def write_csv(results: Iterable[Result], file: TextIO) -> None:
     """A row for each leak, and one for each survey without a leak."""
-    _write_rows(COLUMNS, (row for result in results for row in _leak_rows(result)), file)
+    write_rows(COLUMNS, (row for result in results for row in _leak_rows(result)), file)
 
 
 def write_wall_csv(results: Iterable[Result], file: TextIO) -> None:
     """A row for each stretch of each survey's wall profile."""
-    _write_rows(WALL_COLUMNS, (row for result in results for row in _wall_rows(result)), file)
+    write_rows(WALL_COLUMNS, (row for result in results for row in _wall_rows(result)), file)
 
 
-def _write_rows(columns: tuple[str, ...], rows: Iterable[Row], file: TextIO) -> None:
+def write_rows(columns: tuple[str, ...], rows: Iterable[Row], file: TextIO) -> None:
     writer = csv.DictWriter(file, columns, extrasaction="ignore")
     writer.writeheader()
     for row in rows:

@@ -30,6 +30,10 @@ STEPS_TO = {
         "CREATE TABLE renamed_sensors (id INTEGER PRIMARY KEY, last_survey INTEGER NOT NULL, names TEXT NOT NULL)",
         "CREATE INDEX outbox_of_channel ON outbox (channel)",
         f"CREATE INDEX conclusive ON result (sequence) WHERE {CONCLUSIVE}",
+        "CREATE TABLE event (id INTEGER PRIMARY KEY, document TEXT NOT NULL)",
+        """CREATE TABLE waveform (event INTEGER PRIMARY KEY, rate_hz REAL NOT NULL, sensors TEXT NOT NULL,
+            head_m BLOB NOT NULL)""",  # zlib of little-endian singles, sensor by sensor
+        "CREATE TABLE pressure (id INTEGER PRIMARY KEY, time INTEGER NOT NULL, heads TEXT NOT NULL)",
     ),
 }
 

@@ -35,6 +35,11 @@ class Outbox(Queries):
     def unsent_count(self) -> int:
         return int(self._value("SELECT count(*) FROM outbox"))
 
+    def keep_latest_unsent(self, channel: str, count: int) -> None:
+        query = """DELETE FROM outbox WHERE channel = ?
+            AND id <= (SELECT id FROM outbox WHERE channel = ? ORDER BY id DESC LIMIT 1 OFFSET ?)"""
+        self._run(query, channel, channel, count)
+
     def mark_sent(self, through_id: int, channel: str | None = None) -> None:
         self._run("DELETE FROM outbox WHERE id <= ? AND channel = coalesce(?, channel)", through_id, channel)
 

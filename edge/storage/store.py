@@ -15,6 +15,7 @@ from edge.storage.database import FILE_NAME, StoreError, connect, plain_errors
 from edge.storage.messages import CommandLog, Outbox
 from edge.storage.queries import Model
 from edge.storage.surveys import LAST_SEQUENCE, Surveys
+from edge.storage.watched import Watched
 
 __all__ = ["LAST_SEQUENCE", "Store"]
 
@@ -29,7 +30,7 @@ class Mark(BaseModel):
     count: int
 
 
-class Store(Surveys, Outbox, CommandLog):
+class Store(Surveys, Outbox, CommandLog, Watched):
     def __init__(self, directory: Path, site_id: str, *, writing: bool = True) -> None:
         self.path = directory / FILE_NAME
         self._connection = connect(self.path, site_id, writing=writing)

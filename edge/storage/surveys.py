@@ -20,6 +20,7 @@ LAST_SEQUENCE = 2**63 - 1
 
 class StoredResult(Result):
     store_id: str | None = Field(default=None, description="Of the store that counted `sequence`")
+    event: int | None = Field(default=None, description="The id of the drop that asked for this survey")
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,11 @@ class Surveys(Queries):
             self._run("INSERT INTO shot_notes VALUES (last_insert_rowid(), ?)", json.dumps(shot.notes))
         self._count_bytes(survey, len(head))
 
-    def add_result(self, survey: int, result: Result, evidence: Evidence) -> StoredResult:
+    def add_result(self, survey: int, result: Result, evidence: Evidence, event: int | None = None) -> StoredResult:
         """Returns the result with the next sequence number."""
         sequence = self._value("SELECT coalesce(max(sequence), 0) + 1 FROM result")
-        stored = StoredResult.model_validate(dict(result) | {"sequence": sequence, "store_id": self.identity})
+        added = {"sequence": sequence, "store_id": self.identity, "event": event}
+        stored = StoredResult.model_validate(dict(result) | added)
         packed = zlib.compress(evidence.model_dump_json().encode(), 1)
         self._run("INSERT INTO result VALUES (?, ?, ?)", sequence, survey, stored.model_dump_json())
         self._run("INSERT INTO evidence VALUES (?, ?)", survey, packed)

@@ -19,7 +19,7 @@ from edge.wording import coverage, findings
 from edge.wording.positions import Guide, step_of
 from pipeline.evidence import Analysis, ScoreCurve, Trace
 from pipeline.model.travel import round_trip
-from pipeline.result import Alternative, FoundLeak, Result
+from pipeline.result import Alternative, Document, FoundLeak, Result
 
 Json: TypeAlias = dict[str, Any]
 
@@ -42,6 +42,7 @@ def site_document(site: Site) -> Json:
         "id": site.site.id,
         "name": site.site.name or site.site.id,
         "version": version("pipesonar"),
+        "watched": site.watch is not None,
         "mapped": site_map is not None,
         "to_scale": bool(site_map and site_map.is_to_scale()),
         "north_up": bool(site_map and site_map.projection),
@@ -75,13 +76,19 @@ def _on_ground(site_map: SiteMap) -> dict[str, tuple[Point, ...]]:
 
 def edition(site: Site) -> str:
     """Changes with the pipes or the program, which tells a page left open across a restart to load itself again."""
-    drawn = site.site, site.system, site.node, [pipe.vertices for pipe in site.pipe]
+    drawn = site.site, site.system, site.node, [pipe.vertices for pipe in site.pipe], bool(site.watch)
     return hashlib.sha256(repr((version("pipesonar"), drawn)).encode()).hexdigest()[:16]
 
 
 def live_document(live: LiveState, edition: str) -> Json:
     latest = None if live.latest is None else live.latest.sequence
-    return {**asdict(replace(live, latest=None, counters={})), "latest": latest, "edition": edition}
+    watch = live.watch and {name: _plain(value) for name, value in vars(live.watch).items()}
+    state = asdict(replace(live, latest=None, counters={}, watch=None))
+    return state | {"latest": latest, "watch": watch, "edition": edition}
+
+
+def _plain(value: object) -> object:
+    return value.model_dump(mode="json") if isinstance(value, Document) else value
 
 
 def history_row(result: Result) -> Json:

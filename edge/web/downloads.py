@@ -9,10 +9,10 @@ from edge.files.formats.plain import shot_csv
 from pipeline.shot import Shot
 
 
-def file_name(site_id: str, sequence: int, suffix: str) -> str:
+def file_name(site_id: str, sequence: int, suffix: str, of: str = "survey") -> str:
     """A name that is safe in a header and on every file system."""
     stem = re.sub(r"[^A-Za-z0-9_]+", "-", site_id)[:60].strip("-") or "site"
-    return f"{stem}-survey-{sequence}-{suffix}"
+    return f"{stem}-{of}-{sequence}-{suffix}"
 
 
 def shots_archive(shots: Sequence[Shot]) -> bytes:

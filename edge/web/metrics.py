@@ -10,7 +10,7 @@ from prometheus_client import PROCESS_COLLECTOR, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from edge.web.source import Health, LiveState
+from edge.web.source import Health, LiveState, Watching
 from edge.wording.coverage import metres_of
 from pipeline.result import Result, Verdict
 
@@ -38,6 +38,11 @@ class _Snapshot(Collector):
         yield self._gauge("shots_today", "Shots counted against the daily limit", live.shots_today)
         yield self._gauge("next_survey_seconds", "Time to the next scheduled survey", live.next_survey_in_s)
         yield self._gauge("baseline_sequence", "The survey accepted as the baseline", live.baseline)
+        yield self._gauge(
+            "assessed_timestamp_seconds", "When the last conclusive survey began", _seconds(live.last_assessed)
+        )
+        if live.watch is not None:
+            yield from self._watch(live.watch)
         if live.latest is not None:
             yield from self._latest(live.latest)
         for key, count in live.counters.items():
@@ -47,11 +52,24 @@ class _Snapshot(Collector):
             yield counter
         yield from PROCESS_COLLECTOR.collect()
 
+    def _watch(self, watch: Watching) -> Iterator[Metric]:
+        for name, meaning in (("min", "Lowest"), ("mean", "Mean"), ("max", "Highest")):
+            labels = ["site", "sensor"]
+            gauge = GaugeMetricFamily(
+                f"pipesonar_pressure_{name}_meters", f"{meaning} head in the last report", labels=labels
+            )
+            for sensor in watch.pressure.sensors if watch.pressure else ():
+                gauge.add_metric([self.site, sensor.id], getattr(sensor, f"{name}_m"))
+            yield gauge
+        if watch.pressure:
+            yield self._gauge("pressure_timestamp_seconds", "When that report was made", _seconds(watch.pressure.time))
+        if watch.last_event:
+            yield self._gauge("event_timestamp_seconds", "When the latest event began", _seconds(watch.last_event.time))
+
     def _latest(self, result: Result) -> Iterator[Metric]:
         yield self._choice("verdict", "The verdict of the latest survey", result.verdict, get_args(Verdict))
         yield self._gauge("survey_sequence", "The sequence of the latest survey", result.sequence)
-        time = datetime.fromisoformat(result.time).timestamp() if result.time else None
-        yield self._gauge("survey_timestamp_seconds", "When the latest survey was made", time)
+        yield self._gauge("survey_timestamp_seconds", "When the latest survey was made", _seconds(result.time))
         if result.verdict != "inconclusive":  # which says nothing about leaks, so it must not read as zero
             yield self._gauge("leaks", "Leaks in the latest survey", len(result.leaks))
             area = sum(leak.area_mm2 for leak in result.leaks) / 1e6
@@ -81,3 +99,7 @@ class _Snapshot(Collector):
         for choice in choices:
             gauge.add_metric([self.site, choice], choice == current)
         return gauge
+
+
+def _seconds(time: str | None) -> float | None:
+    return datetime.fromisoformat(time).timestamp() if time else None

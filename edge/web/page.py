@@ -14,7 +14,7 @@ from edge.web.documents import Json, encode
 BASICS = ("elements", "format", "chart", "gestures", "labels", "geometry")
 PIPES = ("landmarks", "strokes", "diagram", "viewport", "map_layers", "map", "wall", "network")
 VIEWS = (*BASICS, *PIPES, "windows", "traces", "scores", "survey")
-LIVE = (*VIEWS, "status", "history", "live")
+LIVE = (*VIEWS, "status", "history", "watch", "live")
 REPORT = (*VIEWS, "report")
 
 

@@ -3,13 +3,14 @@
 import asyncio
 from collections.abc import Callable
 from concurrent.futures import Executor
-from functools import cached_property
+from functools import cached_property, partial
 
 from aiohttp import web
 
 from edge.errors import InputError
+from edge.files.formats.plain import shot_csv
 from edge.geo.geojson import geojson, required_map
-from edge.web import documents, downloads
+from edge.web import documents, downloads, watch_documents
 from edge.web.metrics import METRICS_TYPE, render_metrics
 from edge.web.page import render_page
 from edge.web.report import render_report
@@ -17,6 +18,7 @@ from edge.web.source import PageSource
 from pipeline.evidence import Analysis
 
 HISTORY_PAGE = 200
+EVENTS_SHOWN = 100
 SEQUENCE = "{sequence:[0-9]{1,15}}"
 
 
@@ -36,6 +38,13 @@ class Routes:
             f"/surveys/{SEQUENCE}/map.geojson": self._geojson,
             f"/surveys/{SEQUENCE}/shots.zip": self._shots,
         }
+        if watch := self._source.site.watch:
+            slow |= {
+                "/page/pressure": partial(self._pressure, watch.row_s),
+                "/page/events": self._events,
+                f"/page/event/{SEQUENCE}": self._event,
+                f"/events/{SEQUENCE}/waveform.csv": self._waveform,
+            }
         return [
             web.get("/healthz", self._health),
             web.get("/metrics", self._metrics),
@@ -109,6 +118,25 @@ class Routes:
             raise web.HTTPNotFound(text=f"No raw shots of survey {sequence} are kept.\n")
         return self._download(downloads.shots_archive(shots), "application/zip", sequence, "shots.zip")
 
+    def _pressure(self, row_s: float, _: web.Request) -> web.Response:
+        rows = self._source.pressures(int(watch_documents.SHOWN_S / row_s) + 1)
+        return _json(watch_documents.pressure_document([sensor.id for sensor in self._source.site.sensor], rows, row_s))
+
+    def _events(self, _: web.Request) -> web.Response:
+        return _json({"events": [watch_documents.event_row(event) for event in self._source.events(EVENTS_SHOWN)]})
+
+    def _event(self, request: web.Request) -> web.Response:
+        event, waveform = self._source.event(event_id := int(request.match_info["sequence"]))
+        if event is None:
+            raise web.HTTPNotFound(text=f"There is no event {event_id}.\n")
+        return _json(watch_documents.waveform_document(event, waveform))
+
+    def _waveform(self, request: web.Request) -> web.Response:
+        _, waveform = self._source.event(event_id := int(request.match_info["sequence"]))
+        if waveform is None:
+            raise web.HTTPNotFound(text=f"No waveform of event {event_id} is kept.\n")
+        return self._download(shot_csv(waveform).encode(), "text/csv; charset=utf-8", event_id, "waveform.csv", "event")
+
     def _analysis(self, request: web.Request) -> tuple[int, Analysis]:
         sequence = int(request.match_info["sequence"])
         analysis = self._source.analysis(sequence)
@@ -116,8 +144,8 @@ class Routes:
             raise web.HTTPNotFound(text=f"There is no survey {sequence}.\n")
         return sequence, analysis
 
-    def _download(self, body: bytes, kind: str, sequence: int, suffix: str) -> web.Response:
-        name = downloads.file_name(self._source.site.site.id, sequence, suffix)
+    def _download(self, body: bytes, kind: str, sequence: int, suffix: str, of: str = "survey") -> web.Response:
+        name = downloads.file_name(self._source.site.site.id, sequence, suffix, of)
         headers = {"Content-Type": kind, "Content-Disposition": f'attachment; filename="{name}"'}
         return web.Response(body=body, headers=headers)
 

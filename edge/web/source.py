@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from typing import Literal, Protocol, TypeAlias
 
 from edge.config.site import Site
+from edge.mqtt.watch_payloads import Event, Pressure
+from edge.storage.watched import Heads
 from pipeline.evidence import Analysis
 from pipeline.result import Result
 from pipeline.shot import Shot
@@ -35,6 +37,16 @@ class Progress:
 
 
 @dataclass(frozen=True)
+class Watching:
+    """The page reads the pressure history again when `rows` changes, and the events when `event_writes` does."""
+
+    pressure: Pressure | None = None
+    last_event: Event | None = None
+    rows: int = 0
+    event_writes: int = 0
+
+
+@dataclass(frozen=True)
 class LiveState:
     """The daemon at this moment. `state` and `valve` are short words; `health` follows NAMUR NE 107.
 
@@ -52,10 +64,14 @@ class LiveState:
     link: Link = "off"
     link_cause: str | None = None
     outbox: int = 0
-    baseline: int | None = None  # the sequence of the survey accepted as the baseline
+    baseline: int | None = None  # the sequence of the survey accepted last as a baseline
     latest: Result | None = None
     shots_today: int = 0
     counters: Mapping[str, float] = field(default_factory=dict)
+    baselines: tuple[int, ...] = ()  # all that are in force
+    last_assessed: str | None = None
+    assessment_stale: bool = False
+    watch: Watching | None = None
 
 
 class PageSource(Protocol):
@@ -78,3 +94,12 @@ class PageSource(Protocol):
 
     def shots(self, sequence: int) -> Sequence[Shot]:
         """The raw shots of the survey that are still kept."""
+
+    def pressures(self, latest: int) -> Sequence[tuple[int, Heads]]:
+        """So many rows of the pressure history, oldest first. This and the next two are asked only with a watch."""
+
+    def events(self, limit: int) -> Sequence[Event]:
+        """Newest first."""
+
+    def event(self, event_id: int) -> tuple[Event | None, Shot | None]:
+        """With its waveform, if that is still kept."""

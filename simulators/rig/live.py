@@ -16,10 +16,11 @@ from pipeline.model.steady import NoSteadyStateError
 from pipeline.model.surge import usual_safe_position
 from pipeline.model.system import VAPOUR_HEAD, Leak, PipeSystem
 from simulators.rig.pipe import RunningPipe, todays_system
-from simulators.rig.settings import Fault, RigSettings
+from simulators.rig.settings import Fault, RigSettings, brought_forward
 from simulators.rig.transducer import Transducers
 
 BLOCK_S = 0.1
+RUN_DOWN_S = 120.0  # no steady state is known with a pump standing, so the pipe is left this long to find one
 
 
 class VirtualRig:
@@ -92,8 +93,9 @@ class VirtualRig:
             self._stop()
             self._require_plugged_in()
             self._pass_idle_time()
+            was_broken = self._broken is not None
             self._pipe, self._broken = self._broken or self._pipe_at_rest(), None
-            if self._pipe.samples:
+            if was_broken:
                 self._follow_coil()
                 self._advance(self._pipe, math.ceil(self.break_s * self.settings.sample_rate))
             self._stopped, self._since, self._first_sample = threading.Event(), time.monotonic(), self._pipe.samples
@@ -105,8 +107,19 @@ class VirtualRig:
         # A valve that is jammed part open starts as a smaller one that is wide open.
         self._size = self._opening or 1.0
         system = replace(self._today, valve=replace(self._today.valve, flow=self._size * self._today.valve.flow))
+        settings, now = self.settings, self._streamed_s
+        early_s = RUN_DOWN_S * any(stop.is_on_at(now) for stop in settings.pump_stops)
+        if early_s:  # what has already happened must be over by the time that the stream begins
+            settings = brought_forward(settings, now, early_s)
         try:
-            return RunningPipe(system, self.leaks, self.settings, self._random, valve_open=self._opening > 0)
+            pipe = RunningPipe(
+                system, self.leaks, settings, self._random, valve_open=self._opening > 0, start=now - early_s
+            )
+            for _ in range(round(early_s)):
+                pipe.read(math.ceil(settings.sample_rate))
+            return pipe
+        except VapourError as error:
+            raise ShotSpoiledError(f"in the simulated pipe {error}") from error
         except NoSteadyStateError as error:
             raise DeviceSettingsError(f"the simulated pipe has no steady flow: {error}") from error
 

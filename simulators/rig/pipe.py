@@ -11,6 +11,7 @@ from pipeline.arrays import Floats
 from pipeline.model.characteristics import Forcing, History, Vapour, VapourError, interpolate
 from pipeline.model.system import Leak, PipeSystem
 from pipeline.model.travel import record_length
+from simulators.rig.incidents import pump_speeds
 from simulators.rig.settings import RigSettings
 from simulators.rig.stem import Stem, varied
 from simulators.rig.wander import wander
@@ -39,7 +40,10 @@ def todays_system(system: PipeSystem, settings: RigSettings, random: np.random.G
 
 
 class RunningPipe:
-    """A pipe that starts at rest at time zero. Move its valve through `stem`, at `time` or later."""
+    """A pipe that starts at rest at time zero. Move its valve through `stem`, at `time` or later.
+
+    With `start`, the rig's time at its time zero, the settings' bursts and pump stops befall it.
+    """
 
     def __init__(
         self,
@@ -50,11 +54,16 @@ class RunningPipe:
         *,
         valve_open: bool,
         keep_extremes: bool = False,
+        start: float | None = None,
     ) -> None:
         self.samples = 0
         self.stem = Stem(float(valve_open), system.valve.closure_time, settings, random)
         self._rate = settings.sample_rate
-        self.network = network = build_network(system, settings.world)
+        network, openings = build_network(system, settings.world), {}
+        if start is not None:
+            leaks = [*leaks, *(burst.leak for burst in settings.bursts if burst.at < start)]
+            openings = {network.true(each.leak): each.history(start) for each in settings.bursts if each.at >= start}
+        self.network = network = replace(network, fittings=replace(network.fittings, bursts=tuple(openings)))
         self._solver = network.solver(leaks, settings.air_pockets, valve_open=valve_open, keep_extremes=keep_extremes)
         wandering = {
             node: _faded_in(wander(settings.demand_variation * demand, *_DEMAND_BAND, random))
@@ -65,6 +74,8 @@ class RunningPipe:
             self.stem.opening,
             level_changes=dict.fromkeys(network.system.reservoirs if settings.sag else (), _sag(system, settings)),
             demand_changes={**wandering, **draw_offs(network.taps, random)},
+            pump_speeds={} if start is None else pump_speeds(settings.pump_stops, start),
+            burst_openings=openings,
         )
         self._filter = _anti_alias_filter(settings.anti_alias)
         self._solved = self._solver.steady_head[:, None]

@@ -1,9 +1,11 @@
 """Everything that makes the rig less than ideal."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 from pipeline.model.characteristics import AirPocket
+from simulators.rig.incidents import Burst, PumpStop
 from simulators.rig.world import World
 
 Fault: TypeAlias = Literal["stuck_valve", "dead_sensor", "lost_samples", "unplugged"]
@@ -41,3 +43,17 @@ class RigSettings:
 
     hold: float = 0.0  # how long the transmitter keeps each value
     world: World = field(default_factory=World)
+
+    bursts: tuple[Burst, ...] = ()  # these two befall the live rig alone
+    pump_stops: tuple[PumpStop, ...] = ()
+
+
+def brought_forward(settings: RigSettings, now: float, by_s: float) -> RigSettings:
+    """With all that has happened by `now` happening earlier still, and lasting until it would have."""
+    bursts = tuple(replace(burst, at=-math.inf) if burst.at < now else burst for burst in settings.bursts)
+    stops = tuple(
+        replace(stop, at=stop.at - by_s, duration=stop.duration + by_s) if stop.at < now else stop
+        for stop in settings.pump_stops
+        if stop.at >= now or stop.is_on_at(now)
+    )
+    return replace(settings, bursts=bursts, pump_stops=stops)

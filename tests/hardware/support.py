@@ -27,7 +27,24 @@ SIGNALS = {
 }
 
 
-def site_text(*, length=120, safe="open", daq="", transducer="", drive="", safety=LIMITS, simulator="", more=""):
+def site_text(
+    *,
+    length=120,
+    safe="open",
+    daq="",
+    transducer="",
+    drive="",
+    safety=LIMITS,
+    simulator="",
+    more="",
+    sensors=1,
+    rate=1000,
+):
+    def sensor(number):
+        wired = transducer.replace("channel = 0", f"channel = {number}").replace("ai0", f"ai{number}")
+        table = f'[[sensor]]\nid = "pt{number + 1}"\npipe = "main"\nposition_m = {length / (number + 1):g}\n'
+        return table + (wired and f"[sensor.transducer]\n{wired}\n")
+
     return f"""
 [site]
 id = "bench"
@@ -49,14 +66,8 @@ closure_s = 0.02
 {f'safe_position = "{safe}"' if safe else ""}
 {drive and "[valve.drive]"}
 {drive}
-[[sensor]]
-id = "pt1"
-pipe = "main"
-position_m = {length}
-{transducer and "[sensor.transducer]"}
-{transducer}
-[daq]
-sample_rate_hz = 1000
+{"".join(map(sensor, range(sensors)))}[daq]
+sample_rate_hz = {rate}
 {daq}
 [safety]
 {safety}
@@ -91,7 +102,7 @@ def bench(
     rig.warm_up()
     span, wire = SIGNALS[signal]
     with ExitStack() as stack:
-        wiring, coil = Wiring(rig.sampler, [wire]), Coil(rig.valve, lambda: rig.travel == 0)
+        wiring, coil = Wiring(rig.sampler, [wire] * parts.get("sensors", 1)), Coil(rig.valve, lambda: rig.travel == 0)
         stack.callback(coil.cancel_timer)
         made = SimpleNamespace(rig=rig, wiring=wiring, coil=coil, device=None, board=RelayBoard(coil))
         if "nidaqmx" in (sampler, valve):

@@ -232,7 +232,7 @@ def test_a_flat_signal_is_stuck_only_on_a_fine_converter(tmp_path, bits, fires):
     site = fast_site(tmp_path, f"noise_m = 0\nhum_m = 0\ndrift_m = 0\nbits = {bits}")
     rig = rig_for(site)
     with station_on(site, rig) as station:
-        station._plan = replace(station._plan, noiseless=False)
+        station.plan = replace(station.plan, noiseless=False)
         with nullcontext() if fires else pytest.raises(errors.SensorFailedError, match="stuck"):
             fire(station)
     assert rig.strokes == fires

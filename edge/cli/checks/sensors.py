@@ -4,6 +4,7 @@ from daq.errors import DaqError
 from daq.plan import ShotPlan
 from edge.cli.checks.lines import show
 from edge.config import Site
+from edge.daemon.commands.client import status_of
 from edge.errors import InputError
 from edge.hardware.listen import Reading, listen
 from edge.hardware.problems import sampler_problems
@@ -13,6 +14,9 @@ def read_sensors(site: Site, plan: ShotPlan) -> Reading | None:
     try:
         if problem := next(sampler_problems(site), None):
             raise InputError(problem)
+        if site.watch and (status := status_of(site)).online:
+            how = "is watching the main" if status.watching else "gets no sound samples (`pipesonar status` says why)"
+            raise InputError(f"the daemon has the sensor and {how}; stop it to read the sensors")
         reading = listen(site, plan)
     except (DaqError, InputError) as error:
         show("Sensors", f"FAILED: {error}")

@@ -11,6 +11,7 @@ from daq.interlocks import InterlockState
 from edge.config import Site
 from edge.daemon.state.records import Summary
 from edge.mqtt.payloads import Cause, LinkState, State, Status, timestamp
+from edge.mqtt.watch_payloads import Pressure
 from edge.web.source import Progress
 
 ANALYSING = "analysing"
@@ -31,6 +32,10 @@ class DaemonState:
     overdue: bool = False
     link: LinkState | None = None
     sparkplug_link: LinkState | None = None
+    pressure: Pressure | None = None
+    pressure_rows: int = 0  # added to the history since the start
+    event_writes: int = 0
+    watch_fault: str | None = None
     running: bool = True
     counters: Counter[str] = field(default_factory=Counter)
     version: str = field(default_factory=lambda: version("pipesonar"))
@@ -68,6 +73,8 @@ class DaemonState:
             link=self.link,
             sparkplug_link=self.sparkplug_link,
             accepts_commands=bool(self.site.mqtt and self.site.mqtt.accept_commands),
+            watching=self.running and not self.watch_fault if self.site.watch else None,
+            last_event=self.stored.last_event.id if self.stored.last_event else None,
             version=self.version,
         )
 
@@ -101,6 +108,7 @@ class DaemonState:
         candidates = (
             ("failure", "a fault is latched: {}", interlocks.fault),
             ("failure", "{}", self.store_fault),
+            ("failure", "the main is not being watched: {}", self.watch_fault),
             ("failure", "the devices failed in the last survey: {}", device_fault),
             ("failure", "{}", None if on_purpose else stale),
             ("function_check", "the daemon is not running", not self.running),

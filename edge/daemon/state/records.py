@@ -6,10 +6,11 @@ from typing import Literal
 from pydantic import BaseModel
 
 from edge.config import Site
-from edge.daemon.state import baselines
+from edge.daemon.state import baselines, events
 from edge.daemon.state.alarm import track, tracked
 from edge.mqtt.encoding import encode
 from edge.mqtt.payloads import Alarm, Reply, ReplyState, TrackedLeak, timestamp
+from edge.mqtt.watch_payloads import Event
 from edge.storage import Store
 from pipeline.evidence import Analysis
 from pipeline.result import Document, Result
@@ -25,6 +26,7 @@ class Attempt(Document):
     spoiled: tuple[str, ...] = ()
     ended_early: str | None = None
     interruptions: int = 0  # of the attempts just before this one
+    event: int | None = None  # the drop that asked for it
 
 
 class LastSurvey(Document):
@@ -44,6 +46,7 @@ class Summary:
     store_id: str | None = None
     assessed: Result | None = None  # the last conclusive survey
     first_time: str | None = None  # of the first survey, while there is no conclusive one
+    last_event: Event | None = None
 
     @property
     def baseline(self) -> int | None:
@@ -62,12 +65,17 @@ def summary_of(store: Store) -> Summary:
         store_id=store.identity,
         assessed=assessed,
         first_time=first.time if first else None,
+        last_event=next(iter(store.latest_events(1, Event)), None),
     )
 
 
-def begin_survey(store: Store, command: str | None, started: float) -> Attempt:
+def begin_survey(store: Store, command: str | None, started: float, event: int | None = None) -> Attempt:
     store.require_room()
-    attempt = Attempt(survey=store.add_survey(), command=command, started=started, interruptions=interruptions(store))
+    attempt = Attempt(
+        survey=store.add_survey(), command=command, started=started, interruptions=interruptions(store), event=event
+    )
+    if event:
+        events.spend_allowance(store, started)
     store.put("attempt", attempt)
     return attempt
 
@@ -81,7 +89,8 @@ def interruptions(store: Store) -> int:
 def finish_survey(store: Store, site: Site, attempt: Attempt, analysis: Analysis, device_fault: str | None) -> Result:
     """The result, the alarm it changes and the reply it earns are stored and queued together."""
     result = analysis.result.model_copy(update={"site": site.site.id, "time": timestamp(attempt.started)})
-    result = store.add_result(attempt.survey, result, analysis.evidence)
+    result = store.add_result(attempt.survey, result, analysis.evidence, attempt.event)
+    events.note_survey(store, attempt.event, sequence=result.sequence)
     _queue(store, site, "result", result)
     baseline = baselines.compared_with(store, result)
 
@@ -103,6 +112,9 @@ def finish_survey(store: Store, site: Site, attempt: Attempt, analysis: Analysis
 def abandon_survey(store: Store, site: Site, attempt: Attempt, refusal: str) -> None:
     store.put("attempt", attempt.model_copy(update={"stage": "over"}))
     conclude(store, site, attempt.command, "refused", refusal)
+    if attempt.event:
+        events.note_survey(store, attempt.event, refusal=refusal)
+        events.refund_allowance(store, attempt.started)
 
 
 def fail_interrupted_commands(store: Store, site: Site) -> None:

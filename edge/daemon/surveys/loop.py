@@ -10,7 +10,7 @@ from functools import partial
 
 from daq.errors import ShotRefusedError
 from edge.daemon.log_lines import one_line
-from edge.daemon.state import records
+from edge.daemon.state import events, records
 from edge.daemon.state.live import DaemonState
 from edge.daemon.state.store_thread import StoreThread
 from edge.daemon.surveys.analysis_thread import AnalysisThread
@@ -42,6 +42,7 @@ class SurveyLoop:
         self._schedule = Schedule(live.site.survey.every_s)
         self._ordered: Command | None = None
         self._order_spoiled: str | None = None  # an order must not lie in wait for a store that recovers hours later
+        self._drop: int | None = None
         self._woken = asyncio.Event()
         self._resumed = False
 
@@ -61,6 +62,11 @@ class SurveyLoop:
         self._ordered, self._order_spoiled = command, None
         self._woken.set()
 
+    def ask_after_drop(self, event: int) -> None:
+        """One survey serves every drop that came before it, and names the last."""
+        self._drop = event
+        self._woken.set()
+
     async def run(self) -> None:
         while True:
             self._woken.clear()
@@ -70,6 +76,7 @@ class SurveyLoop:
                 with suppress(StoreError):  # it is on the live state, and nothing is fired until the store is sound
                     surveyed = await self._survey_if_wanted()
             self._order_spoiled = self._order_spoiled or self._live.store_fault
+            self._drop = None if self._live.store_fault else self._drop
             self._beat()
             if not surveyed:
                 self._show_schedule()
@@ -84,6 +91,8 @@ class SurveyLoop:
     async def _survey_if_wanted(self) -> bool:
         if not self._resumed:
             await self._resume()
+        if await self._survey_after_drop():
+            return True
         command, site = self._ordered, self._live.site
         wanted = command is not None or self._schedule.wait_s() == 0
         if wanted or self._live.held_back:
@@ -98,6 +107,25 @@ class SurveyLoop:
         log.info("Survey started, %s", f"by command {command_id!r}" if command else "on schedule")
         await self._conduct(
             await self._store_thread.write(lambda store: records.begin_survey(store, command_id, time.time()))
+        )
+        return True
+
+    async def _survey_after_drop(self) -> bool:
+        """It is made now or never: a wish that lay in wait would move the valve as soon as a lock-out ended."""
+        (event, self._drop), site = (self._drop, None), self._live.site
+        if event is None:
+            return False
+        refusal = await self._devices.refusal(site.survey.fewest_shots)
+        refusal = refusal or await self._store_thread.read(
+            lambda store: events.allowance_spent(store, site, time.time())
+        )
+        if refusal:
+            log.warning("No survey after event %d: %s", event, refusal)
+            await self._store_thread.write(lambda store: events.note_survey(store, event, refusal=refusal))
+            return False
+        log.info("Survey started, after event %d", event)
+        await self._conduct(
+            await self._store_thread.write(lambda store: records.begin_survey(store, None, time.time(), event))
         )
         return True
 

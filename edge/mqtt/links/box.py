@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Literal, Protocol, TypeVar
 
 from edge.mqtt.payloads import Alarm, LinkState, Reply, Status
+from edge.mqtt.watch_payloads import Event, Pressure
 from edge.storage import Store
 from pipeline.result import Result
 
@@ -24,6 +25,16 @@ class Box(Protocol):
 
     @property
     def alarm(self) -> Alarm | None: ...
+
+    @property
+    def watched(self) -> tuple[str, ...]:
+        """The sensors' ids; none without a watch."""
+
+    @property
+    def pressure(self) -> Pressure | None: ...
+
+    @property
+    def last_event(self) -> Event | None: ...
 
     @property
     def unsent(self) -> int: ...

@@ -80,6 +80,7 @@ class JsonLink:
     async def _report(self, link: Connection) -> None:
         late_will_at = time.monotonic() + WILL_KEEPALIVES * self._table.keepalive_s
         repeat_at = math.inf if link.retains else time.monotonic() + REPEAT_S
+        reported = None
         while True:
             change = self._box.next_change()
             if time.monotonic() >= late_will_at:
@@ -90,6 +91,9 @@ class JsonLink:
                 self._outbox.unconfirmed.add("alarm")
                 self._box.announce()
             await self._send_status(link)
+            pressure = self._box.pressure
+            if pressure and pressure is not reported and await self._publisher.send(link, "pressure", encode(pressure)):
+                reported = pressure
             if reply := self._box.take_unstored_reply():
                 await self._publisher.send(link, "reply", encode(reply))
             else:

@@ -18,7 +18,7 @@ from edge.mqtt.links.box import Box
 from edge.mqtt.links.intake import Intake
 from edge.mqtt.links.reconnect import stay_connected, until_one_ends
 from edge.mqtt.payloads import LinkState
-from edge.mqtt.sparkplug_metrics import BUTTONS, result_metrics, state_metrics
+from edge.mqtt.sparkplug_metrics import BUTTONS, result_metrics, state_metrics, watch_metrics
 from edge.mqtt.sparkplug_payload import REBIRTH, Kind, Metric, encode, written_true
 from edge.mqtt.topics import sparkplug_state_topic, sparkplug_topic
 from edge.storage import StoreError
@@ -95,6 +95,7 @@ class SparkplugLink:
         while self._host_online and not self._closing.is_set():
             change, latest = self._box.next_change(), self._box.latest
             state = state_metrics(self._box.status(), self._box.alarm)
+            state += watch_metrics(self._box.watched, self._box.pressure, self._box.last_event)
             if self._birth_wanted:
                 if (early_s := next_birth - time.monotonic()) > 0:
                     await asyncio.sleep(early_s)

@@ -78,7 +78,7 @@ function growthCard(rows) {
   );
 }
 
-function historyRow(row, shown, baseline) {
+function historyRow(row, shown, baselines) {
   const smallest = row.min_detectable_area_mm2;
   const finding = {
     leak: row.leaks.map(leakText).join("; "),
@@ -93,7 +93,7 @@ function historyRow(row, shown, baseline) {
     html("td", {}, html("a", { href: `#${row.sequence}` }, `Survey ${row.sequence}`)),
     html("td", {}, timeText(row.time)),
     html("td", {}, html("span", { class: `badge ${row.verdict}` }, VERDICTS[row.verdict])),
-    html("td", {}, row.sequence === baseline && html("strong", {}, "Baseline. "), finding[row.verdict]),
+    html("td", {}, baselines.includes(row.sequence) && html("strong", {}, "Baseline. "), finding[row.verdict]),
     html(
       "td",
       { class: "screen" },
@@ -103,7 +103,7 @@ function historyRow(row, shown, baseline) {
   );
 }
 
-function historyCard(rows, shown, baseline, showMore) {
+function historyCard(rows, shown, baselines, showMore) {
   if (!rows.length) return null;
   const headings = ["Survey", "Time", "Verdict", "Finding"].map((name) => html("th", {}, name));
   const table = html(
@@ -113,7 +113,7 @@ function historyCard(rows, shown, baseline, showMore) {
     html(
       "tbody",
       {},
-      rows.map((row) => historyRow(row, shown, baseline)),
+      rows.map((row) => historyRow(row, shown, baselines)),
     ),
   );
   const more = showMore && html("button", { id: "older", type: "button", click: showMore }, "Show older surveys");

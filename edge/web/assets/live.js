@@ -8,6 +8,8 @@ const slots = {
   banners: html("div", { class: "stack", role: "alert" }),
   verdict: html("div", { class: "stack" }),
   status: html("dl", { id: "status" }),
+  events: html("div", { class: "stack" }),
+  pressure: html("div", { class: "stack" }),
   evidence: html("div", { class: "stack" }),
   growth: html("div", { class: "stack" }),
   history: html("div", { class: "stack" }),
@@ -96,7 +98,7 @@ async function loadSurvey() {
 }
 
 async function loadHistory() {
-  const { latest, baseline } = page.live;
+  const { latest, baselines } = page.live;
   if (page.rowsUpTo !== latest) Object.assign(page, await ask("history"), { rowsUpTo: latest });
   if (page.more && page.listed > page.rows.length) {
     const older = await ask(`history/${page.rows.at(-1).sequence}`);
@@ -110,9 +112,31 @@ async function loadHistory() {
     });
   const rows = page.rows.slice(0, page.listed);
   show("growth", [latest, page.rows.length], () => growthCard(page.rows));
-  show("history", [latest, rows.length, baseline, chosenSequence()], () =>
-    historyCard(rows, chosenSequence(), baseline, showMore),
+  show("history", [latest, rows.length, baselines, chosenSequence()], () =>
+    historyCard(rows, chosenSequence(), baselines, showMore),
   );
+}
+
+async function loadWatch() {
+  const { watch, latest } = page.live;
+  if (!watch) return;
+  const key = [watch.event_writes, watch.last_event, latest, page.event, page.allEvents];
+  const change = (name) => (value) => {
+    page[name] = value;
+    loadStored();
+  };
+  if (!isCurrent("events", key)) {
+    const { events } = Object.assign(page, await ask("events"));
+    const waveform = events.length ? await ask(`event/${page.event ?? events[0].id}`) : null;
+    const showAll = !page.allEvents && (() => change("allEvents")(true));
+    show("events", key, () => eventsCard(events, waveform, change("event"), showAll));
+  }
+  // Drawing it again would undo a zoom, so it waits while the pointer is on it.
+  const drawn = [watch.rows, watch.last_event?.id];
+  if (!isCurrent("pressure", drawn) && !slots.pressure.matches(":hover")) {
+    const lines = await ask("pressure");
+    show("pressure", drawn, () => pressureCard({ lines, events: page.events }));
+  }
 }
 
 // Not awaited by the poll, so that a slow store never holds up the valve's state. The next poll catches up.
@@ -122,6 +146,7 @@ async function loadStored() {
   try {
     await loadSurvey();
     await loadHistory();
+    await loadWatch();
     page.failed = false;
   } catch (error) {
     page.failed = true;

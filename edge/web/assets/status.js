@@ -15,6 +15,8 @@ const TILES = {
   link: "MQTT link",
   outbox: "Outbox",
   baseline: "Baseline",
+  assessed: "Last assessed",
+  ...(SITE.watched && { head: "Pressure" }),
 };
 
 function surveyTile({ progress, next_survey_in_s: wait, state }) {
@@ -30,6 +32,20 @@ function surveyTile({ progress, next_survey_in_s: wait, state }) {
   return { value: wait === null ? "On command" : wait <= 0 ? "Due" : `In ${durationText(wait)}`, detail: words(state) };
 }
 
+function baselineTile({ baselines }) {
+  const link = (sequence, index) => [index > 0 && ", ", html("a", { href: `#${sequence}` }, `Survey ${sequence}`)];
+  return { name: baselines.length > 1 ? "Baselines" : undefined, value: baselines.length ? baselines.map(link) : "None" };
+}
+
+function pressureTile({ pressure }) {
+  if (!pressure) return { value: "Not known" };
+  const [first, ...others] = pressure.sensors;
+  const range = `${fixed(first.min_m, 1)} to ${fixed(first.max_m, 1)}\u00a0m`;
+  const rest = others.slice(0, 3).map(({ id, mean_m: mean }) => `${shortened(id)} ${fixed(mean, 1)}\u00a0m`);
+  const detail = [`${range} at ${shortened(first.id)}, ${clockText(new Date(pressure.time))}\u00a0UTC`, ...rest];
+  return { value: `${fixed(first.mean_m, 1)}\u00a0m`, detail: detail.join("; ") };
+}
+
 function readings(live) {
   const [health, healthTone] = HEALTH[live.health] ?? [words(live.health), "warn"];
   const [link, linkTone] = LINKS[live.link];
@@ -42,9 +58,13 @@ function readings(live) {
       value: live.outbox ? `${live.outbox} waiting` : "Empty",
       tone: live.outbox > 0 && live.link === "disconnected" && "warn",
     },
-    baseline: {
-      value: live.baseline === null ? "None" : html("a", { href: `#${live.baseline}` }, `Survey ${live.baseline}`),
+    baseline: baselineTile(live),
+    assessed: {
+      value: live.last_assessed ? timeText(live.last_assessed) : "Never",
+      tone: live.assessment_stale && "warn",
+      detail: live.assessment_stale ? "Too long ago to rely on the alarm" : "By a conclusive survey",
     },
+    head: live.watch && pressureTile(live.watch),
   };
 }
 

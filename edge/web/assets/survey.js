@@ -84,6 +84,7 @@ function verdictCard({ result, said }, ...extras) {
   };
   const detail = [
     result.sequence !== null && `Survey ${result.sequence}`,
+    result.event && `after event ${result.event}`,
     timeText(result.time),
     `${counted(shots.used, "shot")} used${shots.rejected ? `, ${shots.rejected} rejected` : ""}`,
     said.baseline && `compared with ${said.baseline}`,

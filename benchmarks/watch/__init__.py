@@ -1,0 +1,1 @@
+"""The watch's sensitivity, false events, processor time and memory."""

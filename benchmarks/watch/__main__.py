@@ -1,0 +1,78 @@
+"""python -m benchmarks.watch [events] [cost] [week]"""
+
+import argparse
+import copy
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.watch.days import MAINS, RATE, detector, minutes, seconds_to_report
+from benchmarks.watch.week import week
+from tests.hardware.support import bench
+
+DROPS_M = (0.7, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0, 7.0, 10.0)
+
+
+def events(arguments):
+    """Two days on each main. Each half hour of the second, copies of the detector are given drops of every size."""
+    for main in MAINS:
+        watching, found, smallest, delays = detector(), (set(), set()), [], []
+        random = np.random.default_rng(arguments.seed)
+        for number, minute in enumerate(islice(minutes(main, arguments.seed), 2 * 1440)):
+            if number >= 1440 and number % 30 == 29:
+                at_s = random.uniform(5, 45)
+                tries = ((drop, seconds_to_report(copy.deepcopy(watching), minute, drop, at_s)) for drop in DROPS_M)
+                drop, delay = next(((drop, delay) for drop, delay in tries if delay), (np.inf, np.nan))
+                smallest.append(drop), delays.append(delay)
+            found[number // 1440].update(each.number for each in watching.feed(minute))
+        print(
+            f"{main:7} events: {len(found[0])} on the first day, {len(found[1])} on the second; "
+            f"smallest drop reported: median {np.median(smallest):g} m, "
+            f"worst {max(smallest):g} m, within {np.nanmax(delays):.1f} s",
+            flush=True,
+        )
+
+
+def cost(arguments):
+    """The whole daemon in its own process, in real time, reading two sensors from each emulator."""
+    for sampler in ("text", "dataq", "nidaqmx"):
+        with tempfile.TemporaryDirectory() as folder, bench(Path(folder), sampler, sensors=2, rate=RATE) as made:
+            idle = _share_of_a_core(made.path, 10)
+            made.path.write_text(made.path.read_text() + "\n[watch]\n")
+            print(
+                f"{sampler:8} {_share_of_a_core(made.path, 30):.1%} of a core; {idle:.1%} without [watch]", flush=True
+            )
+
+
+def _share_of_a_core(path, seconds):
+    def used_s():
+        fields = Path(f"/proc/{daemon.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+    with subprocess.Popen([sys.executable, "-m", "edge", "run", path], stderr=subprocess.PIPE, text=True) as daemon:
+        try:
+            next(line for line in daemon.stderr if "is running" in line)
+            time.sleep(4)
+            before = used_s()
+            time.sleep(seconds)
+            return (used_s() - before) / seconds
+        finally:
+            daemon.terminate()
+            if "not being watched" in (log := daemon.communicate()[1]):
+                raise RuntimeError(log)
+
+
+if __name__ == "__main__":
+    parts = {"events": events, "cost": cost, "week": week}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="|".join(parts))
+    parser.add_argument("--seed", type=int, default=0)
+    parsed = parser.parse_args()
+    for part in parsed.parts or parts:
+        parts[part](parsed)

@@ -1,0 +1,6 @@
+"""Finds sudden drops and surges in a stream of pressure. Its only time is the count of samples."""
+
+from pipeline.events.capture import Disturbance, Kind, Limit
+from pipeline.events.detector import Detector
+
+__all__ = ["Detector", "Disturbance", "Kind", "Limit"]

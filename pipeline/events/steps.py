@@ -1,0 +1,73 @@
+"""Cuts a stream into even steps, and rids them of what is electrical rather than hydraulic."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.arrays import Floats
+
+TICK_S = 0.05
+STEP_TICKS = 10
+SUDDEN_S = 2.0  # a change counts as sudden if it comes within this time
+FASTEST_HZ = 2000.0  # faster streams are averaged down, which bounds an event's size
+
+
+@dataclass(frozen=True)
+class Step:
+    """Each array has a row per sensor. `changes` are those of the `ticks` since `SUDDEN_S` earlier."""
+
+    raw: Floats
+    clean: Floats  # without spikes of one or two samples
+    ticks: Floats  # means over `TICK_S`, without pulses of one or two ticks
+    changes: Floats
+
+
+class Steps:
+    def __init__(self, sensors: int, rate: float) -> None:
+        self._merged = math.ceil(rate / FASTEST_HZ)
+        self.rate = rate / self._merged
+        self.tick = max(1, round(TICK_S * self.rate))
+        self._lag = round(SUDDEN_S * self.rate / self.tick)
+        self._step_ticks = max(5, round(STEP_TICKS * TICK_S * self.rate / self.tick))
+        self.step_s = self._step_ticks * self.tick / self.rate
+        self._waiting: list[Floats] = []
+        self._count = 0
+        self._samples = self._means = self._ticks = np.empty((sensors, 0))
+
+    def cut(self, block: Floats) -> Iterator[Step]:
+        self._waiting.append(block)
+        self._count += block.shape[1]
+        size = self._step_ticks * self.tick * self._merged
+        if self._count >= size:
+            joined, self._count = np.concatenate(self._waiting, axis=1), self._count % size
+            whole = joined.shape[1] - self._count
+            self._waiting = [joined[:, whole:]]
+            for first in range(0, whole, size):
+                yield self._step(_means(joined[:, first : first + size], self._merged))
+
+    def _step(self, raw: Floats) -> Step:
+        self._samples = _continued(self._samples, raw, 4)
+        clean = _median_of_five(self._samples)
+        self._means = _continued(self._means, _means(clean, self.tick), 4)
+        ticks = _median_of_five(self._means)
+        self._ticks = _continued(self._ticks, ticks, self._lag)
+        return Step(raw, clean, ticks, ticks - self._ticks[:, : -self._lag])
+
+
+def _means(values: Floats, width: int) -> Floats:
+    return values if width == 1 else values.reshape(len(values), -1, width).sum(axis=2) / width
+
+
+def _continued(earlier: Floats, fresh: Floats, overlap: int) -> Floats:
+    """A stream starts as if it had always been at its first level."""
+    if not earlier.size:
+        earlier = np.repeat(np.median(fresh[:, :5], axis=1, keepdims=True), overlap, axis=1)
+    return np.concatenate([earlier[:, -overlap:], fresh], axis=1)
+
+
+def _median_of_five(values: Floats) -> Floats:
+    a, b, c, d, e = (values[:, shift : values.shape[1] - 4 + shift] for shift in range(5))
+    low, high = np.maximum(np.minimum(a, b), np.minimum(c, d)), np.minimum(np.maximum(a, b), np.maximum(c, d))
+    return np.asarray(np.maximum(np.minimum(low, high), np.minimum(np.maximum(low, high), e)))

@@ -1,0 +1,139 @@
+"""The whole daemon on the simulated pipe, with a real broker."""
+
+import csv
+import io
+import json
+import time
+import urllib.request
+
+import pytest
+
+from edge.mqtt.watch_payloads import Event
+from tests.daemon.network import eventually
+from tests.daemon.support import LEAK_M, PIPE, running, store_of, write_site
+
+PUMPED = PIPE.replace("[[reservoir]]", "[[boundary]]")
+FOLLOWING = {"report_s": 0.2, "survey_after_drop": True}
+
+
+def bursts(*times, area=10):
+    return {
+        "leak": None,
+        "burst": [
+            {"pipe": "main", "position_m": LEAK_M + n, "area_mm2": area, "at_s": at} for n, at in enumerate(times)
+        ],
+    }
+
+
+def pump(**stop):
+    boundary = [{"node": "tank", "kind": "pump", "lift_m": 20}]
+    return {"leak": None, "boundary": boundary, "pump_stop": [{"node": "tank", "at_s": 20, "run_down_s": 1} | stop]}
+
+
+def outcome(daemon, event_id):
+    def decided():
+        event = daemon.live.stored.last_event
+        return event if event and event.id == event_id and (event.survey or event.no_survey) else None
+
+    return eventually(decided)
+
+
+def fetch(daemon, path):
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(daemon.page_url + path) as response:
+        return response.read().decode()
+
+
+def test_a_burst_is_an_event_and_then_a_survey_that_names_it(tmp_path, broker, scada, cli, verdicts):
+    path = write_site(tmp_path, broker.port, watch=FOLLOWING, simulator=bursts(30), web={"port": 0})
+    with running(path) as daemon:
+        (sensor,) = scada.wait("pressure")["sensors"]
+        assert sensor["id"] == "pt1" and 30 < sensor["min_m"] < sensor["mean_m"] < sensor["max_m"] < 50
+        event = scada.wait("event")
+        assert (event["id"], event["kind"], event["limits"]) == (1, "drop", []) and event["change_m"] < -1
+        assert scada.wait("result")["event"] == 1
+        reports = len(scada.heard("pressure"))
+        eventually(lambda: len(scada.heard("pressure")) > reports + 3)
+        assert len(scada.heard("event")) == 1, "the survey's shots are no events"
+        assert 'pipesonar_pressure_mean_meters{sensor="pt1",site="test"} ' in fetch(daemon, "metrics")
+        assert "the daemon has the sensor" in cli("check", path, "--hardware", code=1)
+        assert "drop of" in cli("status", path)
+        waveform = fetch(daemon, "events/1/waveform.csv")
+    assert cli("export", path, "--event", 1) == waveform and waveform.count("\n") > 30 * 400
+    assert "no waveform of event 2" in cli("export", path, "--event", 2, code=2)
+    assert [each["survey"] for each in json.loads(cli("export", path, "--events", "--format", "json"))] == [1]
+    assert next(csv.DictReader(io.StringIO(cli("export", path, "--events"))))["kind"] == "drop"
+    assert next(csv.DictReader(io.StringIO(cli("export", path, "--pressure"))))["sensor"] == "pt1"
+
+
+def test_drops_have_their_own_allowance_which_outlasts_a_restart(tmp_path, verdicts, rigs):
+    path = write_site(tmp_path, watch=FOLLOWING | {"max_surveys_per_day": 1}, simulator=bursts(20))
+    with running(path) as daemon:
+        assert outcome(daemon, 1).survey == 1
+    with running(path) as daemon:
+        assert "max_surveys_per_day = 1" in outcome(daemon, 2).no_survey
+    assert rigs[1].closures == 0
+
+
+def test_a_lock_out_forbids_the_survey_and_its_release_does_not_bring_it_back(tmp_path, cli, rigs):
+    path = write_site(tmp_path, watch=FOLLOWING, simulator=bursts(20))
+    cli("lock-out", path, "--reason", "men at work")
+    with running(path) as daemon:
+        assert "men at work" in outcome(daemon, 1).no_survey
+        cli("release", path)
+        for _ in range(6):
+            eventually(lambda last=daemon.live.pressure: daemon.live.pressure is not last)
+    assert rigs[0].closures == 0
+
+
+def test_no_survey_is_made_while_the_pressure_stays_far_below_normal(tmp_path, rigs):
+    with running(write_site(tmp_path, pipes=PUMPED, watch=FOLLOWING, simulator=pump())) as daemon:
+        assert "far below normal" in outcome(daemon, 1).no_survey
+    assert rigs[0].closures == 0
+
+
+def test_a_drop_asks_for_nothing_unless_the_site_says_so(tmp_path, rigs):
+    with running(path := write_site(tmp_path, watch={"report_s": 0.2}, simulator=bursts(20))):
+        eventually(lambda: rigs[0]._streamed_s > 150)
+    with store_of(path) as store:
+        assert [(event.kind, event.survey) for event in store.latest_events(9, Event)] == [("drop", None)]
+    assert rigs[0].closures == 0
+
+
+@pytest.mark.parametrize(("fault", "cause"), [("dead_sensor", "stuck at 0.00 m"), ("unplugged", "unplugged")])
+def test_a_sensor_that_dies_shows_in_the_health_and_is_no_event(tmp_path, rigs, fault, cause):
+    with running(write_site(tmp_path, watch=FOLLOWING)) as daemon:
+        eventually(lambda: rigs[0]._streamed_s > 20)
+        rigs[0].faults.add(fault)
+        eventually(lambda: daemon.live.status().health == "failure")
+        assert cause in daemon.live.status().causes[0].cause and daemon.live.pressure is None
+        rigs[0].faults.clear()
+        assert eventually(lambda: daemon.live.pressure).sensors[0].min_m > 39
+        assert daemon.live.status().health == "ok"
+    assert daemon.live.stored.last_event is None
+
+
+def test_without_the_table_nothing_is_sampled(tmp_path, rigs):
+    with running(write_site(tmp_path)) as daemon:
+        assert daemon.live.status().watching is None
+    assert rigs[0]._streamed_s == 0
+
+
+def test_a_pump_stop_needs_a_pump(tmp_path, cli):
+    path = write_site(tmp_path, simulator={"pump_stop": [{"node": "tank", "at_s": 1}]})
+    assert "where there is no pump" in cli("simulate", path, "--out", tmp_path / "shots", code=2)
+
+
+def test_the_page_draws_the_pressure_and_the_event(tmp_path, browser, verdicts):
+    path = write_site(tmp_path, watch=FOLLOWING, simulator=bursts(20), web={"port": 0})
+    with store_of(path) as store, store.transaction():
+        for minute in range(3000):
+            store.add_pressure(time.time() - 10 * (3000 - minute), {"pt1": (39, 40, 41)}, 1e6)
+    with running(path) as daemon:
+        browser.open(daemon.page_url)
+        browser.wait_for("#events td", "Survey 1")
+        browser.wait_for("#waveform h3", "Event 1: drop of")
+        browser.wait_for("#pressure .mark", "Drop 1")
+        browser.wait_for("#verdict", "after event 1")
+        browser.wait_for("#assessed", "UTC")
+        browser.wait_for("#head", "at pt1")
+        assert browser.errors() == []
