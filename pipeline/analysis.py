@@ -38,11 +38,15 @@ class Baseline:
     system: PipeSystem
     shots: Sequence[Shot]
     name: str = ""
+    _averages: dict[tuple[Sensor, ...], Averaged] = field(default_factory=dict, repr=False)
     _references: dict[tuple[Sensor, ...], Reference] = field(default_factory=dict, repr=False)
 
-    def averaged(self, sensors: Sequence[Sensor]) -> Averaged:
-        with _about_the_baseline():
-            return average_shots(replace(self.system, sensors=tuple(sensors)), self.shots)
+    def averaged(self, sensors: tuple[Sensor, ...]) -> Averaged:
+        """Of those of the sensors that it has."""
+        if sensors not in self._averages:
+            with _about_the_baseline():
+                self._averages[sensors] = average_shots(replace(self.system, sensors=sensors), self.shots)
+        return self._averages[sensors]
 
     def reference(self, averaged: Averaged) -> Reference:
         if (sensors := averaged.system.sensors) not in self._references:
@@ -82,7 +86,7 @@ def analyse(
                 return verdict_on(explain(averaged), method)
             nearest, then = _nearest(offered, averaged)
             if then.system.sensors != averaged.system.sensors:
-                averaged = average_shots(then.system, shots)
+                averaged = replace(average_shots(then.system, shots), warnings=averaged.warnings)
             analysis = verdict_on(explain(averaged, nearest.reference(then)), method)
             return replace(analysis, result=analysis.result.model_copy(update={"baseline_name": nearest.name or None}))
     except UntrustedError as untrusted:
@@ -95,7 +99,8 @@ def verdict_on(explanation: Explanation, method: MethodName) -> Analysis:
     rejections = averaged.rejections
     count = ShotCount(used=len(averaged.repeats), rejected=len(rejections), reasons=rejections[:MOST_REJECTIONS_LISTED])
     analysis = decide(averaged.system, findings_of(explanation), count, method, lambda: consult(explanation, method))
-    return replace(analysis, evidence=analysis.evidence.model_copy(update={"traces": fitted_traces(explanation)}))
+    result = analysis.result.model_copy(update={"warnings": (*averaged.warnings, *analysis.result.warnings)})
+    return Analysis(result, analysis.evidence.model_copy(update={"traces": fitted_traces(explanation)}))
 
 
 def fit_intact_pipe(
@@ -121,16 +126,20 @@ def _solvable() -> Iterator[None]:
 
 def _nearest(baselines: Sequence[Baseline], today: Averaged) -> tuple[Baseline, Averaged]:
     """A spoilt baseline is passed over while there is another. Of equals the last serves."""
-    usable, spoilt = [], None
+    usable, spoilt, now = [], [], observe(today)
     for baseline in reversed(baselines):
         try:
             usable.append((baseline, baseline.averaged(today.system.sensors)))
         except UntrustedError as untrusted:
-            spoilt = untrusted
-    if spoilt and not usable:
-        raise spoilt
-    now = observe(today)
-    return min(usable, key=lambda pair: distance(now, observe(pair[1]))) if len(usable) > 1 else usable[0]
+            spoilt.append(untrusted)
+    for baseline, then in sorted(usable, key=lambda pair: distance(now, observe(pair[1])) if usable[1:] else 0):
+        try:
+            baseline.reference(then)
+        except UntrustedError as untrusted:
+            spoilt.append(untrusted)
+        else:
+            return baseline, then
+    raise spoilt[-1]
 
 
 @contextmanager

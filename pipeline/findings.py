@@ -6,7 +6,7 @@ Positions here are apparent ones, which take each pipe's wave speed to be unifor
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from pipeline.arrays import Floats
+from pipeline.arrays import Flags, Floats
 from pipeline.model.system import Leak, Pipe
 
 EchoKind: TypeAlias = Literal["leak", "bore", "air", "gate", "repair", "beyond"]
@@ -34,6 +34,7 @@ class Echo:
     head: float
     delay: float
     in_every_repeat: bool
+    comes_back: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class Course:
 
     `impedances` are logarithms, between each pair of `edges`; `steps` are those edges that echo plainly. `anchors` are
     the apparent and the stated positions of sensors. `smallest` is the area that would have been seen at `positions`,
-    and `shares` the height of its echo.
+    and `shares` the height of its echo. `at_boundary` is where that echo could pass for a boundary's.
     """
 
     pipe: Pipe
@@ -54,6 +55,7 @@ class Course:
     steps: tuple[float, ...]
     anchors: tuple[tuple[float, float], ...]
     positions: Floats
+    at_boundary: Flags
     smallest: Floats
     shares: Floats
 
@@ -82,7 +84,6 @@ class Horizon:
     """
 
     span: float
-    front: float
     round_trip: float
     cut_short: bool
     confirmed: bool

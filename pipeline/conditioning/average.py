@@ -2,8 +2,10 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from statistics import median
 
 import numpy as np
@@ -32,6 +34,7 @@ class Averaged:
     noise: Floats
     rejections: tuple[str, ...]
     held: float = 0.0
+    warnings: tuple[str, ...] = ()
 
     @cached_property
     def head(self) -> Floats:
@@ -43,6 +46,18 @@ def average_shots(system: PipeSystem, shots: Sequence[Shot]) -> Averaged:
     if not shots:
         raise UntrustedError("no shot was recorded")
     system = _with_recorded_sensors(system, shots)
+    try:
+        return _averaged(system, shots)
+    except UntrustedError as reason:
+        # A sensor that has failed costs its own evidence, and not the survey.
+        for failed in system.sensors[1:]:
+            with suppress(UntrustedError):
+                rest = replace(system, sensors=tuple(sensor for sensor in system.sensors if sensor != failed))
+                return replace(_averaged(rest, shots), warnings=(f"sensor {failed.id} is left out: {reason}",))
+        raise
+
+
+def _averaged(system: PipeSystem, shots: Sequence[Shot]) -> Averaged:
     trip, longest = round_trip(system), record_length(system)
     checked, rejected = [], []
     for shot in shots:
@@ -73,7 +88,7 @@ def average_shots(system: PipeSystem, shots: Sequence[Shot]) -> Averaged:
     rejected += [
         (shot.name, "it differs from the others") for shot, kept in zip(checked, keep, strict=True) if not kept
     ]
-    repeats, held = without_taps(repeats[keep], duration), max(shot.held for shot in checked)
+    repeats, held = without_taps(repeats[keep], duration), max(shot.held for shot in compress(checked, keep))
     front = find_front(
         repeats[:, 0].mean(axis=0),
         noise[0] / np.sqrt(len(repeats)),

@@ -21,7 +21,6 @@ class Front:
     middle: float
     end: float
     duration: float
-    steady_head: float
     rise: float
     spike: float = 0.0
 
@@ -75,7 +74,7 @@ def find_front(head: Floats, noise: float, closure: float, expected_rise: float)
     # The centroid of the slope, and the 10 to 90 % time, from sums that average the noise out.
     middle = end + 0.5 - float(np.sum(share))
     duration = float(np.sum(np.clip(share, 0, 0.2) - np.clip(share - 0.8, 0, 0.2))) / 0.2 / 0.8
-    return Front(start, middle, end, max(duration, 1.0), steady_head, rise, spike)
+    return Front(start, middle, end, max(duration, 1.0), rise, spike)
 
 
 def without_spike(risen: Floats, spike: float) -> Floats:

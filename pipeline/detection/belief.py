@@ -21,6 +21,7 @@ IMITATION_OF_SURGE = 1.3e-4
 IMITATION_OF_ECHO = 0.004
 IMITATION_BESIDE_LEAK = 0.04
 FEATURE_HANDICAP = 1.0  # standard deviations: there are more kinds of feature to find by chance
+MISPLACEMENT, MOST_DOUBT = 0.1, 0.75
 POOR_MODEL = 0.03  # in unevenness
 SUPPLY_ERROR = 0.15  # of the head
 IN_EARSHOT = 100.0  # a place this many times less certain than the best tells nothing about clutter
@@ -117,6 +118,17 @@ class Belief:
     def heard(self, anomaly: Anomaly) -> float:
         """The first echo's height at the valve, as a share of the surge."""
         return self.loudness(anomaly) * self.fit.setting.site.audibility(self.fit.setting.system.pipe(anomaly.pipe))
+
+    def doubt_about_place(self, anomaly: Anomaly) -> float:
+        """The share of an echo's χ² by which the model's error could favour a wrong place.
+
+        The fainter the first echo, the more its place rests on later ones, which a poor model gets wrong.
+        """
+        known = self.fit.setting.known
+        poor = known.unevenness if known else self.unevenness
+        return min(MISPLACEMENT * poor / self.heard(anomaly), MOST_DOUBT) * (
+            not self.fit.setting.site.system.is_unbranched
+        )
 
     def against_noise(self, index: int) -> float:
         """Positions are held, because a close pair is certain as a pair even when the share-out between them is not."""

@@ -1,11 +1,12 @@
 """A survey explained: the fit that every method shares."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from pipeline.conditioning.average import Averaged
 from pipeline.detection.baseline import Reference
-from pipeline.detection.horizon import Walk
+from pipeline.detection.belief import misfit
+from pipeline.detection.horizon import CLOSE, Walk
 from pipeline.detection.scan import Scan
 from pipeline.detection.search import Search
 from pipeline.fitting.fit import Fit
@@ -45,4 +46,13 @@ class Explanation:
 
 def explain(averaged: Averaged, reference: Reference | None = None) -> Explanation:
     walk = Walk(averaged, reference.known, reference.span) if reference else Walk(averaged)
-    return Explanation(averaged, *walk.explained(), reference)
+    explanation = Explanation(averaged, *walk.explained(), reference)
+    if reference is None or misfit(explanation.fit) < CLOSE:
+        return explanation
+    # A leak that the baseline had may since have been repaired.
+    known, tried = reference.known, [explanation]
+    for leak in (anomaly for anomaly in known.anomalies if anomaly.kind == "leak"):
+        mended = replace(known, anomalies=tuple(anomaly for anomaly in known.anomalies if anomaly is not leak))
+        walk = Walk(averaged, mended, reference.span)
+        tried.append(Explanation(averaged, *walk.explained(), replace(reference, known=mended)))
+    return min(tried, key=lambda one: (one.cut_short, len(one.fit.hypothesis.anomalies), misfit(one.fit)))

@@ -20,7 +20,7 @@ from pipeline.fitting.fit import Fit
 from pipeline.fitting.hypothesis import Hypothesis
 from pipeline.fitting.knobs import SPEED, Cells
 from pipeline.fitting.noise import NoiseLevels
-from pipeline.fitting.observation import MOST_WORK, observe
+from pipeline.fitting.observation import observe
 from pipeline.fitting.setting import Known, Setting
 from pipeline.fitting.zone import Site
 
@@ -31,10 +31,13 @@ JUST_PAST = 1.03
 UNEXPLAINED = 0.14  # of the surge
 BLUR = 0.06  # of the span: the error in a new echo's delay that a blurred fit pulls in
 COARSE = ("speed", "pipe_speed", "bore", "place", "reflection")
+ASTRAY = 1.5  # times the blurred fit's misfit
 CLOSE = 0.002  # of the surge
 ROUGH = 0.004  # of the surge: clutter from which an unbranched main's bore is worth fitting piece by piece
 CLUTTER_PEAKS = 10.0  # times the unevenness: steps up to this size are left to the cells
+FEWEST_FRONTS = 8  # in a round trip, for clutter to be told from an echo
 CELLS_PER_FRONT = 3
+MOST_WORK = 300_000  # samples times cells
 MOST_CELLS = 220
 
 
@@ -61,7 +64,7 @@ class Walk:
         # A burst echoes as a reservoir does, and draws the search for the speed to itself.
         if not _is_explained(tried[0].fit) and abs(start.knobs[SPEED]) > 0.05:
             tried.append(self._stage(Fit.of(setting, nominal, NoiseLevels()), eager=True))
-        reached, sure = max(tried, key=lambda one: _explained_span(one.fit)), None
+        reached, sure = max(tried, key=_reach), None
         while _is_explained(reached.fit):
             sure, span = reached, reached.fit.setting.observation.span
             if span >= 0.98 * self._longest(sure.fit):
@@ -86,6 +89,8 @@ class Walk:
         """The same hypothesis, on a longer or shorter stretch."""
         observation = self.whole.until(min(span, self._longest(fit)))
         setting = Setting.nominal(self._site, observation, self._known, fit.setting.cells)
+        if len(setting.system.pipes) > 3 and not setting.cells:
+            setting = replace(setting, learnt_spreads=fit.learnt_spreads())
         return Fit.of(setting, fit.hypothesis, fit.whitener.wary())
 
     def _close(self, fit: Fit) -> bool:
@@ -104,9 +109,24 @@ class Walk:
         """A search is dear. Where the fit fails, one is made only if `eager`: there are pipes not yet searched."""
         fit, setting = self._refitted(start), start.setting
         if not _is_explained(fit):
-            return self._searched(fit) if eager else Search(Belief(fit))
+            if not eager:
+                return Search(Belief(fit))
+            # Against a baseline there is seldom more than one loud echo. Without one there may be a row of them.
+            first, second = (self._peeled, self._searched) if self._known else (self._searched, self._peeled)
+            found = first(fit)
+            return found if _reach(found) >= setting.observation.span else max(found, second(fit), key=_reach)
         last = setting.observation.span >= 0.98 * self._longest(fit)
         return self._searched(fit) if last or self._site.system.is_unbranched else Search(Belief(fit))
+
+    def _peeled(self, start: Fit) -> Search:
+        """A very loud echo upsets all that follows, so it is first fitted by itself."""
+        front, bare = self.whole.front_duration, start.with_hypothesis(replace(start.hypothesis, anomalies=()))
+        calm = max(_explained_span(bare), 3 * front)
+        if calm + 6 * front >= start.setting.observation.span or not self._site.system.is_unbranched:
+            return Search(Belief(start))
+        before = self.carried(bare, calm).improved().settled()
+        near = concluded(grown(self.carried(before, calm + 6 * front))).fit.hypothesis
+        return self._searched(self._refitted(start.with_hypothesis(replace(near, knobs=start.hypothesis.knobs))))
 
     def _refitted(self, fit: Fit) -> Fit:
         setting, span, trip = fit.setting, fit.setting.observation.span, self.whole.round_trip
@@ -116,12 +136,18 @@ class Walk:
             # Blurred, only the echoes' delays and heights are seen.
             coarse = {knob: value for knob, value in rough.hypothesis.knobs.items() if knob.name in COARSE}
             pulled = Hypothesis({**fit.hypothesis.knobs, **coarse}, fit.hypothesis.closure, rough.hypothesis.anomalies)
-            fit = Fit.of(setting, pulled, fit.whitener)
+            fitted = Fit.of(setting, pulled, fit.whitener).improved(tolerance=3).settled(tolerance=1)
+            if misfit(fitted) < ASTRAY * misfit(rough) or self._close(fitted):
+                return fitted
+            return min(fitted, fit.improved(tolerance=3).settled(tolerance=1), key=misfit)
         return fit.improved(tolerance=3).settled(tolerance=1)
 
     def _searched(self, fit: Fit) -> Search:
         found, setting = grown(fit), fit.setting
         can_be_rough = self._site.system.is_unbranched and not setting.known and not setting.cells
+        # Roughness shows in the first round trip. What only a later one shows is something else.
+        trip, front = self.whole.round_trip, self.whole.front_duration
+        can_be_rough &= trip > FEWEST_FRONTS * front and setting.observation.span < 1.8 * trip + 3 * front
         if not can_be_rough or not (is_crowded(found.fit.hypothesis) or found.unevenness > ROUGH):
             return concluded(found)
         fit, pipes = found.fit, setting.system.pipes
@@ -133,6 +159,10 @@ class Walk:
         setting = Setting.nominal(self._site, setting.observation, None, cells)
         fit = Fit.of(setting, replace(fit.hypothesis, anomalies=plain), fit.whitener)
         return concluded(grown(self._refitted(self.carried(fit, setting.observation.span))))
+
+
+def _reach(search: Search) -> float:
+    return _explained_span(search.fit) if search.concluded else 0.0
 
 
 def _is_explained(fit: Fit) -> bool:

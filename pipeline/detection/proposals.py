@@ -7,11 +7,11 @@ import numpy as np
 
 from pipeline.conditioning.front import smooth
 from pipeline.detection.belief import Belief, threshold
-from pipeline.detection.replicas import Probe, track_along
-from pipeline.fitting.hypothesis import Hypothesis
+from pipeline.detection.replicas import ScannedKind, track_along
+from pipeline.fitting.hypothesis import Anomaly, Hypothesis
 from pipeline.fitting.setting import Setting
 
-PROBES: tuple[Probe, ...] = ("leak", "air", "gate", "bore", "beyond")
+PROBES: tuple[ScannedKind, ...] = ("leak", "air", "gate", "bore", "beyond")
 PLAIN = 0.035  # of the wave: a fainter feature may be mere clutter, and is not tried on the off chance
 BOUNCE = 3.0  # front durations by which the closing curve may be lengthened at a time
 SPREAD_IMITATION = 0.025  # fronts: model error alone blurs an echo this much
@@ -26,20 +26,23 @@ class Proposal:
 def best_proposal(belief: Belief) -> Proposal:
     scan, fit, hypothesis = belief.scan, belief.fit, belief.fit.hypothesis
     proposals = [_longer_closure(belief), *(_split(belief, index) for index in hypothesis.indices("leak"))]
-    may_be_masked = fit.setting.known or not fit.setting.cells
     for probe in _probes(fit.setting):
         for found in scan.candidates(probe, 3):
-            anomaly = found.anomaly
-            likely = probe == "leak" or fit.echo_share(anomaly) > PLAIN
-            if (may_be_masked and likely and belief.heard(anomaly) > 1.5 * belief.unevenness) or belief.score(
-                anomaly, found.score
-            ) > threshold(fit):
-                score = belief.score(anomaly, found.score, over_clutter=False)
-                proposals.append(Proposal(score, hypothesis.plus(anomaly)))
+            if _may_be_masked(belief, found.anomaly) or belief.score(found.anomaly, found.score) > threshold(fit):
+                score = belief.score(found.anomaly, found.score, over_clutter=False)
+                proposals.append(Proposal(score, hypothesis.plus(found.anomaly)))
     return max(proposals, key=lambda proposal: proposal.score)
 
 
-def _probes(setting: Setting) -> tuple[Probe, ...]:
+def _may_be_masked(belief: Belief, anomaly: Anomaly) -> bool:
+    """Whether an echo is worth fitting before it is believed, since it may itself be much of the clutter."""
+    setting = belief.fit.setting
+    if (setting.cells and not setting.known) or (anomaly.kind != "leak" and belief.fit.echo_share(anomaly) < PLAIN):
+        return False
+    return setting.site.system.is_unbranched or belief.heard(anomaly) > 1.5 * belief.unevenness
+
+
+def _probes(setting: Setting) -> tuple[ScannedKind, ...]:
     """A bore seldom changes since a baseline, and cells stand for features. Those may still win an echo from a leak."""
     if setting.known:
         return tuple(probe for probe in PROBES if probe != "bore")

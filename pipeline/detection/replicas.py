@@ -12,7 +12,8 @@ from pipeline.fitting.prediction import Prediction
 from pipeline.model.frequency import leak_admittance
 from pipeline.model.system import Pipe
 
-Probe: TypeAlias = Literal["leak", "air", "gate", "bore", "beyond", "spread"]  # a spread is a leak that is really two
+ScannedKind: TypeAlias = Literal["leak", "air", "gate", "bore", "beyond"]
+Probe: TypeAlias = ScannedKind | Literal["spread"]  # a spread is a leak that is really two
 
 
 @dataclass(frozen=True, eq=False)

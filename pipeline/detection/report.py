@@ -6,14 +6,20 @@ import numpy as np
 
 from pipeline.detection.baseline import Speeds
 from pipeline.detection.belief import Belief, threshold, unevenness
+from pipeline.detection.checks import comes_back, in_every_repeat
 from pipeline.detection.explanation import Explanation
 from pipeline.detection.scan import Profile
 from pipeline.detection.start import is_confirmed
 from pipeline.findings import Course, Echo, Findings, Horizon, Measured, Reading
 from pipeline.fitting.fit import Fit
 from pipeline.fitting.hypothesis import Anomaly
+from pipeline.fitting.knobs import SPREADS
+from pipeline.model.system import Sensor
+from pipeline.model.travel import Paths
 
 NINE_IN_TEN = 2.2  # standard deviations above the threshold: 1.28, and enough more to tell a leak from a feature
+BOUNDARY_ERROR = 1.2  # m: what echoes at a boundary, and so times the wave, may stand a little way behind it
+UPPER_BOUND = 3.5  # standard deviations
 # In fronts: error in position that the residual does not show, in an exact model and for each unit of unevenness.
 POSITION_MODEL_ERROR = 0.003
 POSITION_ERROR_BY_UNEVENNESS = 4.0
@@ -30,27 +36,30 @@ def findings_of(explanation: Explanation) -> Findings:
     def reading(anomaly: Anomaly, deviation: float) -> Reading:
         pipe = fit.setting.system.pipe(anomaly.pipe)
         late = timing.delay_deviation(fit.setting.site.outward.route(pipe, anomaly.position)) if timing else 0.0
-        deviation = math.hypot(belief.clutter * deviation, floor * fit.front_length(pipe), late * pipe.wave_speed)
+        loose = BOUNDARY_ERROR * bool({pipe.start, pipe.end} & set(fit.setting.heard_boundaries))
+        deviation = math.hypot(
+            belief.clutter * deviation, floor * fit.front_length(pipe), late * pipe.wave_speed, loose
+        )
         return Reading(anomaly.kind, pipe.id, anomaly.position, deviation, anomaly.strength, fit.echo_share(anomaly))
 
     echoes = []
-    for index, (anomaly, rivals) in enumerate(zip(fit.hypothesis.anomalies, explanation.search.rivals, strict=True)):
+    for index, (anomaly, contest) in enumerate(zip(fit.hypothesis.anomalies, explanation.search.contests, strict=True)):
         of_strength, of_position = fit.deviations(index)
         # A faint echo's likelihood has heavier tails than its curvature says.
         faintness = 1 + 10 * (belief.clutter / belief.against_noise(index)) ** 2
         echoes.append(
             Echo(
-                best=reading(anomaly, faintness * of_position),
-                rivals=tuple(reading(rival.anomaly, faintness * rival.deviation) for rival in rivals),
+                best=reading(anomaly, max(faintness * of_position, contest.breadth / belief.clutter)),
+                rivals=tuple(reading(rival.anomaly, rival.deviation) for rival in contest.rivals),
                 strength_deviation=math.hypot(belief.clutter * of_strength, belief.model_error * anomaly.strength),
                 head=fit.setting.pressure_head(anomaly.pipe, anomaly.position),
                 delay=float(fit.echo_times(anomaly.pipe, np.array([anomaly.position]))[0, 0]),
-                in_every_repeat=anomaly.kind != "leak" or _in_every_repeat(fit, index),
+                in_every_repeat=anomaly.kind != "leak" or in_every_repeat(fit, index),
+                comes_back=anomaly.kind == "leak" and comes_back(fit, index),
             )
         )
     horizon = Horizon(
         span=observation.span,
-        front=observation.front_duration,
         round_trip=observation.round_trip,
         cut_short=explanation.cut_short,
         confirmed=is_confirmed(fit),
@@ -61,10 +70,11 @@ def findings_of(explanation: Explanation) -> Findings:
 
 
 def courses_of(belief: Belief, speeds: Speeds) -> dict[str, Course]:
-    return {profile.pipe.id: _course(belief, profile, speeds) for profile in belief.scan.profiles("leak")}
+    zones = _boundary_zones(belief.fit, speeds)
+    return {profile.pipe.id: _course(belief, profile, speeds, zones) for profile in belief.scan.profiles("leak")}
 
 
-def _course(belief: Belief, profile: Profile, speeds: Speeds) -> Course:
+def _course(belief: Belief, profile: Profile, speeds: Speeds, zones: list[tuple[Paths, float]]) -> Course:
     fit, pipe, pipework = belief.fit, profile.pipe, belief.fit.prediction.pipework
     segments = [line.segment for line in pipework.lines_of[pipe.id]]
     probes = [Anomaly("leak", pipe.id, position, 1.0) for position in np.linspace(0, pipe.length, 5).tolist()]
@@ -73,7 +83,10 @@ def _course(belief: Belief, profile: Profile, speeds: Speeds) -> Course:
     imitation = math.hypot(belief.imitation(Anomaly("leak", "", 0.0, 1.0)), uneven)
     deviations = np.hypot(belief.clutter * profile.deviations, imitation / per_area)
     # An echo that is just short of being believed must not pass for the absence of one.
-    smallest = deviations * np.maximum(threshold(fit) + NINE_IN_TEN, profile.scores / belief.clutter + 3.5)
+    smallest = deviations * np.maximum(threshold(fit) + NINE_IN_TEN, profile.scores / belief.clutter + UPPER_BOUND)
+    observation = fit.setting.observation
+    unheard = fit.echo_times(pipe.id, profile.positions).min(axis=1) > observation.span - observation.front_duration
+    smallest[unheard] = math.inf
     sensors = [sensor for sensor in fit.setting.system.sensors if sensor.pipe == pipe.id]
     return Course(
         pipe=pipe,
@@ -87,9 +100,27 @@ def _course(belief: Belief, profile: Profile, speeds: Speeds) -> Course:
             sorted((pipework.placed(s).position, s.position) for s in sensors if pipework.knob("place", s.id))
         ),
         positions=profile.positions,
+        at_boundary=np.any(
+            [paths.along(pipe, profile.positions) < time for paths, time in zones] or [0 * unheard], axis=0
+        ),
         smallest=smallest,
         shares=smallest * per_area,
     )
+
+
+def _boundary_zones(fit: Fit, speeds: Speeds) -> list[tuple[Paths, float]]:
+    """The travel time from each boundary within which a leak's echo could pass for the boundary's own."""
+    setting, zones = fit.setting, []
+    # If a boundary's echo is all that gives the wave speed, it may be a leak's, and the wave slower than it seems.
+    unproved = not setting.known and not is_confirmed(fit, by_boundaries=False)
+    early = unproved * (max(fit.prediction.pipework.knob("speed"), 0.0) + SPREADS["speed"][0])
+    for node in setting.heard_boundaries:
+        pipe = next(pipe for pipe in setting.system.pipes if node in (pipe.start, pipe.end))
+        there = Sensor("", pipe.id, 0.0 if node == pipe.start else pipe.length)
+        route = setting.site.outward.route(pipe, there.position)
+        uncertain = max(2 * speeds.delay_deviation(route), early * sum(route.values()))
+        zones.append((Paths(setting.system, there), setting.observation.front_duration / 2 + uncertain))
+    return zones
 
 
 def _measured(explanation: Explanation) -> Measured:
@@ -107,15 +138,3 @@ def _measured(explanation: Explanation) -> Measured:
         unevenness=reference.known.unevenness if reference else unevenness(fit),
         held=averaged.held,
     )
-
-
-def _in_every_repeat(fit: Fit, index: int) -> bool:
-    """Estimates the leak from each repeat alone, and asks that they agree that there is one."""
-    observation, column = fit.setting.observation, fit.hypothesis.column(index)
-    count = len(observation.repeats)
-    if count < 2:
-        return True
-    gain = (fit.covariance[column] / fit.spreads) @ fit.slopes
-    departures = fit.whitener.whiten(observation.repeats - observation.head) @ gain
-    scatter = float(departures.std(ddof=1)) / math.sqrt(count)
-    return scatter < max(2.5 * fit.deviations(index)[0], fit.hypothesis.anomalies[index].strength / 4)

@@ -1,7 +1,10 @@
 """Tries an anomaly's rivals: the same echo from another place, or from another kind of thing."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from pipeline.detection.belief import Belief, drains
 from pipeline.detection.proposals import PROBES
@@ -12,10 +15,10 @@ from pipeline.fitting.pipework import REPAIR_WAVE_SPEED
 from pipeline.model.materials import is_plastic
 from pipeline.model.system import GRAVITY
 
-# A rival is refitted if, before any adjustment, it explains this share of the best one's χ², give or take the noise.
-WORTH_REFITTING = 0.6
-MOST_REFITS = 6
+WORTH_REFITTING = 0.6  # of the best candidate's χ², before any adjustment
+MOST_REFITS = 3  # of each kind
 MARGIN = 7.0  # the χ² by which a rival must lose, besides what the model's error could give or take
+LOUD = 0.3  # of the wave
 
 
 @dataclass(frozen=True)
@@ -24,39 +27,78 @@ class Rival:
     deviation: float
 
 
-def challenge(belief: Belief, index: int) -> Fit | list[Rival]:
-    """A better fit if a rival wins; otherwise the rivals that cannot be ruled out, best first."""
+@dataclass(frozen=True)
+class Contest:
+    """The rivals that cannot be ruled out, best first, and how uncertain the breadth of its own peak leaves a place."""
+
+    rivals: Sequence[Rival] = ()
+    breadth: float = 0.0
+
+
+def challenge(belief: Belief, index: int) -> Fit | Contest:
+    """A better fit if a rival wins."""
     fit, holder = belief.fit, belief.fit.hypothesis.anomalies[index]
-    everywhere = sorted(_candidates(fit, index), key=lambda found: -found.score)
-    evidence = max([belief.against_noise(index), *(found.score for found in everywhere)]) ** 2
-    margin = MARGIN * belief.clutter**2 + belief.model_error * evidence
+    scan = Scan(fit.with_hypothesis(fit.hypothesis.minus(index)))
+    candidates = sorted(_candidates(scan, holder), key=lambda found: -found.score)
+    best = max((found.score for found in candidates if found.score < math.inf), default=0.0) ** 2
+    evidence, chance = max(belief.against_noise(index) ** 2, best), MARGIN * belief.clutter**2
+    margin = chance + belief.model_error * evidence
 
     def handicap(anomaly: Anomaly) -> float:
         """A bore seldom changes since a baseline, so that reading must be clearly the better."""
         return 2 * margin if anomaly.kind == "bore" and fit.setting.known else 0.0
 
-    standing: list[tuple[float, Rival]] = []
-    candidates = [found for found in everywhere if not _same(fit, found.anomaly, holder)]
-    for found in candidates[:MOST_REFITS]:
-        named = [holder, *(rival.anomaly for _, rival in standing)]
-        if found.score**2 < WORTH_REFITTING * everywhere[0].score ** 2 - 2 * margin or any(
-            _same(fit, found.anomaly, o) for o in named
-        ):
+    standing, tried = [], [holder]
+    for found in candidates:
+        kinds = [other.kind for other in tried[1:]]
+        weak = found.score**2 < WORTH_REFITTING * best - 2 * margin or kinds.count(found.anomaly.kind) >= MOST_REFITS
+        if weak or _among(fit, found.anomaly, tried):
             continue
         trial = fit.with_hypothesis(fit.hypothesis.minus(index).plus(found.anomaly)).improved(6, 0.5 + margin / 50)
         rival = trial.hypothesis.anomalies[-1]
         worse = trial.cost - fit.cost + handicap(rival) - handicap(holder)
-        if any(_same(fit, rival, other) for other in named) or (worse < margin and drains(trial)):
-            continue
-        if worse < -2:
-            return trial
-        if worse < margin:
+        if worse < margin and not _among(fit, rival, tried) and not drains(trial):
+            if worse < -2:
+                return trial
             standing.append((worse, Rival(rival, trial.deviations(len(trial.hypothesis.anomalies) - 1)[1])))
-    return [rival for _, rival in sorted(standing, key=lambda pair: pair[0])]
+        tried.append(found.anomaly)
+    rivals = [rival for _, rival in sorted(standing, key=lambda pair: pair[0])]
+    if holder.kind != "leak":
+        return Contest(rivals)
+    # Where the model is poor, the best fit may be the model's error. Every place that scores nearly as well stands too.
+    doubt = belief.doubt_about_place(holder)
+    peaks = list(_peaks(scan, chance, belief.model_error + doubt))
+    named = [holder, *(rival.anomaly for rival in rivals)]
+    rivals += [peak for peak in peaks if not _among(fit, peak.anomaly, named if doubt > 0.1 else tried + named)]
+
+    def breadth(anomaly: Anomaly) -> float:
+        own = (peak for peak in peaks if _among(fit, peak.anomaly, [anomaly]))
+        return max((peak.deviation for peak in own), default=0.0) * (doubt > belief.model_error)
+
+    return Contest([Rival(one.anomaly, max(one.deviation, breadth(one.anomaly))) for one in rivals], breadth(holder))
 
 
-def _candidates(fit: Fit, index: int) -> Iterator[Candidate]:
-    holder, scan = fit.hypothesis.anomalies[index], Scan(fit.with_hypothesis(fit.hypothesis.minus(index)))
+def _peaks(scan: Scan, chance: float, share: float) -> Iterator[Rival]:
+    """Each run of places where a leak's χ² is within `chance` and `share` of the best, as a leak at its top."""
+    profiles = scan.profiles("leak")
+    least = max(float(profile.scores.max()) for profile in profiles) ** 2 * (1 - share) - chance
+    for profile in profiles:
+        high = np.flatnonzero(profile.scores > math.sqrt(max(least, chance)))
+        for run in np.split(high, np.flatnonzero(np.diff(high) > 1) + 1) if len(high) else ():
+            top = run[np.argmax(profile.scores[run])]
+            position, area = float(profile.positions[top]), float(profile.scores[top] * profile.deviations[top])
+            leak = Anomaly("leak", profile.pipe.id, position, area)
+            if scan.fit.echo_share(leak) < 1:
+                yield Rival(leak, float(np.abs(profile.positions[run] - position).max()) / 2)
+
+
+def _candidates(scan: Scan, holder: Anomaly) -> Iterator[Candidate]:
+    fit, pipe = scan.fit, scan.fit.setting.system.pipe(holder.pipe)
+    if fit.echo_share(holder) > LOUD and holder.kind in ("leak", "bore") and not is_plastic(pipe):
+        # The scan is linear, and takes the near end of a long repair for a step.
+        length = REPAIR_WAVE_SPEED * fit.setting.observation.front_duration * 0.6
+        middle = holder.position + length / 2 * (-1 if pipe.id in fit.setting.entered_at_end else 1)
+        yield Candidate(Anomaly("repair", pipe.id, 0.0, 0.01).moved_to(middle, length, pipe), math.inf)
     # Where cells are being fitted, all that matters about a feature is whether it is a leak.
     only_leaks = fit.setting.cells and not fit.setting.known and holder.kind != "leak"
     for probe in PROBES[:1] if only_leaks else PROBES:
@@ -70,13 +112,13 @@ def _storing_as_much(fit: Fit, air: Anomaly, holder: Anomaly) -> Iterator[Anomal
     """A short piece of plastic stores water as air does. The holder is the better guess at either, if it is one."""
     pipe = fit.setting.system.pipe(air.pipe)
     per_metre = GRAVITY * pipe.area * (REPAIR_WAVE_SPEED**-2 - pipe.wave_speed**-2)
-    if _same(fit, replace(air, kind=holder.kind), holder) and holder.kind in ("air", "repair"):
+    if holder.kind in ("air", "repair") and per_metre > 0 and _among(fit, replace(air, kind=holder.kind), [holder]):
         air = replace(holder, kind="air", strength=holder.strength * (per_metre if holder.kind == "repair" else 1))
         yield air
     if not is_plastic(pipe) and per_metre > 0:
         yield Anomaly("repair", pipe.id, 0.0, 0.01).moved_to(air.position, air.strength / per_metre, pipe)
 
 
-def _same(fit: Fit, one: Anomaly, other: Anomaly) -> bool:
-    near = abs(one.position - other.position) < fit.front_length(fit.setting.system.pipe(one.pipe))
-    return near and (one.kind, one.pipe) == (other.kind, other.pipe)
+def _among(fit: Fit, one: Anomaly, others: Sequence[Anomaly]) -> bool:
+    reach = fit.front_length(fit.setting.system.pipe(one.pipe))
+    return any((one.kind, one.pipe) == (o.kind, o.pipe) and abs(one.position - o.position) < reach for o in others)

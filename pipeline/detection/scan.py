@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.arrays import Complexes, Floats
-from pipeline.detection.replicas import Piece, Probe, Track, tracks
+from pipeline.detection.replicas import Piece, Probe, ScannedKind, Track, tracks
 from pipeline.fitting.fit import Fit
 from pipeline.fitting.hypothesis import SIGNED, Anomaly
 from pipeline.model.sweep import sweep
@@ -57,7 +57,7 @@ class Scan:
             ]
         return [profile for _, profile in self._scanned[probe]]
 
-    def candidates(self, probe: Probe, most: int) -> list[Candidate]:
+    def candidates(self, probe: ScannedKind, most: int) -> list[Candidate]:
         """The highest peaks of the right sign, best first."""
         peaks = []
         for number, profile in enumerate(self.profiles(probe)):
@@ -70,7 +70,7 @@ class Scan:
             track = self._scanned[probe][number][0]
             strength, score = self.at(track, position)
             if score > 0 or probe in SIGNED:
-                anomaly = Anomaly("leak" if probe == "spread" else probe, track.pipe.id, position, strength)
+                anomaly = Anomaly(probe, track.pipe.id, position, strength)
                 if self.fit.echo_share(anomaly) < WHOLE_WAVE:
                     exact.append(Candidate(anomaly.moved_to(position, strength, track.pipe), abs(score)))
         return sorted(exact, key=lambda candidate: -candidate.score)

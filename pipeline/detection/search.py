@@ -6,7 +6,7 @@ from itertools import combinations
 
 from pipeline.detection.belief import Belief, threshold
 from pipeline.detection.proposals import best_proposal
-from pipeline.detection.rivals import Rival, challenge
+from pipeline.detection.rivals import Contest, Rival, challenge
 from pipeline.fitting.fit import Fit
 from pipeline.fitting.hypothesis import Anomaly, Hypothesis
 
@@ -20,10 +20,10 @@ MOST_FEATURES = 9
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """`rivals` has an entry for each anomaly. If `cluttered`, there were too many features to tell apart."""
+    """`contests` has an entry for each anomaly. If `cluttered`, there were too many features to tell apart."""
 
     belief: Belief
-    rivals: Sequence[Sequence[Rival]] = ()
+    contests: Sequence[Contest] = ()
     concluded: bool = False
     cluttered: bool = False
 
@@ -50,10 +50,10 @@ def grown(start: Fit) -> Belief:
 
 
 def concluded(belief: Belief) -> Search:
-    """Features too many to tell apart are clutter, over which a leak must then tower."""
+    """Features too many to tell apart are clutter, over which an echo must then tower."""
     hypothesis = belief.fit.hypothesis
     if cluttered := is_crowded(hypothesis):
-        belief = _refitted(belief.fit, replace(hypothesis, anomalies=_largest_leaks(belief)))
+        belief = _refitted(belief.fit, replace(hypothesis, anomalies=_towering(belief.fit)))
     return replace(_contested(belief), cluttered=cluttered)
 
 
@@ -62,28 +62,28 @@ def is_crowded(hypothesis: Hypothesis) -> bool:
     return leaks > MOST_LEAKS or len(hypothesis.anomalies) - leaks > MOST_FEATURES
 
 
-def _largest_leaks(belief: Belief) -> tuple[Anomaly, ...]:
-    """Those that tower over every feature."""
-    fit, anomalies = belief.fit, belief.fit.hypothesis.anomalies
-    features = max((fit.echo_share(one) for one in anomalies if one.kind not in ("leak", "beyond")), default=0.0)
-    return tuple(one for one in anomalies if one.kind == "leak" and fit.echo_share(one) > 2 * features)[
-        : MOST_LEAKS - 1
-    ]
+def _towering(fit: Fit) -> tuple[Anomaly, ...]:
+    """The anomalies that stand well over the faintest, which show the clutter's level."""
+    shares = sorted(map(fit.echo_share, fit.hypothesis.anomalies))
+    return tuple(one for one in fit.hypothesis.anomalies if fit.echo_share(one) > 3 * shares[2])
 
 
 def _contested(belief: Belief) -> Search:
     """Until every anomaly is believed, and none loses to a rival."""
     upsets = 2 + len(belief.fit.hypothesis.anomalies)
     while True:
-        belief, rivals = _pruned(_merged(belief), threshold(belief.fit), over_clutter=True), []
+        belief, contests = _pruned(_merged(belief), threshold(belief.fit), over_clutter=True), []
         for index in range(len(belief.fit.hypothesis.anomalies)):
             outcome = challenge(belief, index)
             if isinstance(outcome, Fit) and (upsets := upsets - 1) > 0:
                 belief = Belief(outcome.settled(tolerance=0.5))
                 break
-            rivals.append([Rival(outcome.hypothesis.anomalies[-1], 0.0)] if isinstance(outcome, Fit) else outcome)
+            if isinstance(outcome, Fit):  # the two keep displacing each other, so both stand
+                last = len(outcome.hypothesis.anomalies) - 1
+                outcome = Contest([Rival(outcome.hypothesis.anomalies[last], outcome.deviations(last)[1])])
+            contests.append(outcome)
         else:
-            return Search(belief, rivals, concluded=True)
+            return Search(belief, contests, concluded=True)
 
 
 def _refitted(fit: Fit, hypothesis: Hypothesis) -> Belief:

@@ -30,12 +30,24 @@ def loud_echoes(site: Site, after: float) -> dict[str, float]:
     }
 
 
-def is_confirmed(fit: Fit) -> bool:
-    """Whether the fitted stretch holds such an echo. A boundary may turn out to have none."""
+def is_confirmed(fit: Fit, *, by_boundaries: bool = True) -> bool:
+    """Whether the fitted stretch holds such an echo. An end of the site may turn out to have none."""
     observation, pipework, site = fit.setting.observation, fit.prediction.pipework, fit.setting.site
+
+    def reflection(node: str) -> float:
+        if node in site.system.boundaries:
+            return by_boundaries * pipework.knob("reflection", node)
+        # A reservoir that is not there is fitted as a gate in front of it, which soaks the wave up.
+        for gate in (anomaly for anomaly in pipework.anomalies if anomaly.kind == "gate"):
+            pipe = site.system.pipe(gate.pipe)
+            away = {pipe.start: gate.position, pipe.end: pipe.length - gate.position}.get(node, math.inf)
+            if away < fit.front_length(pipe):
+                return (fit.echo_share(gate) - 1) / (fit.echo_share(gate) + 1)
+        return 1.0
+
     return any(
         time * math.exp(-pipework.knob("speed")) < observation.span - observation.front_duration / 2
-        and (node not in site.system.boundaries or abs(pipework.knob("reflection", node)) > LOUD)
+        and abs(reflection(node)) > LOUD
         for node, time in loud_echoes(site, observation.front_duration).items()
     )
 

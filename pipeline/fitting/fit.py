@@ -1,5 +1,6 @@
 """Fits a hypothesis to the observation: Levenberg-Marquardt on the whitened residual and the priors."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +11,7 @@ from pipeline.arrays import Floats
 from pipeline.fitting.derivatives import jacobian
 from pipeline.fitting.friction_remainder import friction_remainder
 from pipeline.fitting.hypothesis import SIGNED, Anomaly, Hypothesis
+from pipeline.fitting.knobs import SPREADS
 from pipeline.fitting.noise import NoiseLevels
 from pipeline.fitting.pipework import REPAIR_WAVE_SPEED
 from pipeline.fitting.prediction import Prediction
@@ -85,6 +87,15 @@ class Fit:
     @cached_property
     def covariance(self) -> Floats:
         return np.asarray(np.linalg.inv(self._curvature) * np.outer(self.spreads, self.spreads))
+
+    def learnt_spreads(self) -> dict[str, float]:
+        """How far the site file is out on the pipes heard so far, as a guide to the next. Two count as usual."""
+        learnt, known = {}, 1 - np.diag(self.covariance) / self.spreads**2
+        for name in () if self.setting.known else ("pipe_speed", "bore"):
+            rows = [row for row, knob in enumerate(self.hypothesis.knobs) if knob.name == name]
+            errors = self.hypothesis.vector()[rows]
+            learnt[name] = math.sqrt((errors @ errors + 2 * SPREADS[name][0] ** 2) / (known[rows].sum() + 2))
+        return learnt
 
     def front_length(self, pipe: Pipe) -> float:
         """The stretch of pipe whose echoes overlap in time."""

@@ -29,7 +29,7 @@ def imagined_fit(system: PipeSystem, sample_rate: float, noise: float) -> Fit:
     rise = system.joukowsky_rise
     start, duration = max(LEAD_IN * sample_rate, 8), max(system.valve.closure_time * sample_rate, 1)
     ramp = np.clip((np.arange(start + record_length(system) * sample_rate + 32) - start) / duration, 0, 1)
-    front = Front(start, start + duration / 2, start + duration, duration, float(heads[0, 0]), rise)
+    front = Front(start, start + duration / 2, start + duration, duration, rise)
     noises = np.full(len(heads), noise)
     observation = observe(Averaged(system, (heads + rise * ramp)[None], sample_rate, front, noises, ()))
 

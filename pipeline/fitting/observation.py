@@ -10,14 +10,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pipeline.arrays import Complexes, Floats
 from pipeline.conditioning.average import Averaged
 from pipeline.fitting.grid import LaplaceGrid
-from pipeline.model.travel import MOST_PIPES_HEARD, earshot, record_length, round_trip
+from pipeline.model.travel import MOST_PIPES_HEARD, SHORTEST_EARSHOT, earshot, record_length, round_trip
 
 SAMPLES_PER_FRONT = 4.5
 FEWEST_SAMPLES_PER_FRONT = 3
 FEWEST_SAMPLES = 400  # in the record: a slow valve's echoes are told by their corners
 MANY_SAMPLES = 2_000
 MOST_SAMPLES = 12_000
-MOST_WORK = 300_000  # samples times lines, which time and memory go with
+NETWORK_WORK = 80_000  # samples times pipes, which time and memory go with
 STANDPIPE_STEP = 0.007  # s: thinning to this step filters out the ringing of a usual standpipe
 FILTER_REACH = 5  # thinned samples to each side
 
@@ -71,16 +71,22 @@ def observe(averaged: Averaged, blur: float = 0.0, *, finer: bool = False) -> Ob
     """As much of the record as is of use. `blur` thins it as if the front took that long; `finer` half as much."""
     rate, front, system = averaged.sample_rate, averaged.front, averaged.system
     trip, length = round_trip(system), min(record_length(system), earshot(system) + 3 * system.valve.closure_time)
-    first = max(int(front.start - max(0.25 * trip * rate, 10 * front.duration)), 0)
+    # A large network gives up half its bandwidth, and then its late echoes.
+    affordable = max(NETWORK_WORK / len(system.pipes), NETWORK_WORK / MOST_PIPES_HEARD)
+    widest = max(int(2 * front.duration / FEWEST_SAMPLES_PER_FRONT), 1)
+    if not system.is_unbranched:
+        length = min(length, max(affordable * widest / rate, SHORTEST_EARSHOT))
+    first = max(int(front.start - max(0.25 * min(trip, length / 2) * rate, 10 * front.duration)), 0)
     steady_head = averaged.head[:, first : int(front.start)].mean(axis=1)
     repeats = averaged.repeats[..., first : int(front.middle + length * rate)] - steady_head[:, None]
 
-    count, pipes = repeats.shape[-1], min(len(system.pipes), 1.5 * MOST_PIPES_HEARD)
+    count = repeats.shape[-1]
     thinning = max(min(int(front.duration / SAMPLES_PER_FRONT), count // FEWEST_SAMPLES), 1)
-    if count / thinning > min(MANY_SAMPLES, MOST_WORK / 2 / pipes):
+    if count / thinning > MANY_SAMPLES:
         thinning = max(int(front.duration / FEWEST_SAMPLES_PER_FRONT), 1)
+    thinning = max(thinning, min(math.ceil(1.5 * count / affordable), widest), math.ceil(count / MOST_SAMPLES))
     coarsest = max(averaged.held, blur / FEWEST_SAMPLES_PER_FRONT, STANDPIPE_STEP * bool(front.spike))
-    thinning = max(thinning, math.ceil(count / min(MOST_SAMPLES, MOST_WORK / pipes)), math.ceil(coarsest * rate))
+    thinning = max(thinning, math.ceil(coarsest * rate))
     thinning = max(thinning // 2, 1) if finer else thinning
     taps = _root_raised_cosine(thinning)
     padded = np.pad(repeats, ((0, 0), (0, 0), (len(taps) // 2, 0)))
@@ -96,7 +102,7 @@ def observe(averaged: Averaged, blur: float = 0.0, *, finer: bool = False) -> Ob
         front_duration=max(front.duration, FEWEST_SAMPLES_PER_FRONT * thinning) / rate,
         rise=front.rise,
         spike=front.spike / rate,
-        round_trip=trip,
+        round_trip=min(trip, length),
     )
 
 

@@ -41,4 +41,4 @@ def remainder_of(observation: Observation, residual: Floats, closure: Closure, b
     inverse *= np.sin(np.pi / 2 * np.clip(4 * (1 - s.imag / (2 * np.pi * band)), 0, 1)) ** 2
     steps = np.fft.irfft(np.fft.rfft(mirrored) * inverse, 2 * count * OVERSAMPLING) * OVERSAMPLING
     lags = np.arange(count * OVERSAMPLING) * observation.step / OVERSAMPLING - observation.front_time
-    return Remainder(lags, steps[:, : len(lags)] * np.clip(lags / observation.front_duration + 3, 0, 1))
+    return Remainder(lags, steps[:, : len(lags)] * np.clip(lags / observation.front_duration / 4 + 2, 0, 1))

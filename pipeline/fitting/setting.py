@@ -47,6 +47,7 @@ class Setting:
     after: SteadyState
     cells: Cells
     known: Known | None = None
+    learnt_spreads: Mapping[str, float] = field(default_factory=dict)
     friction_remainder: Complexes | float = 0.0
     _spectra: dict[object, Complexes] = field(default_factory=dict, repr=False)
 
@@ -89,7 +90,7 @@ class Setting:
 
     @cached_property
     def spreads(self) -> dict[Knob, float]:
-        return knob_spreads(
+        spreads = knob_spreads(
             self.system,
             self.observation,
             self.heard_boundaries,
@@ -98,6 +99,7 @@ class Setting:
             riser=self.riser is not None,
             since_baseline=self.known is not None,
         )
+        return {knob: self.learnt_spreads.get(knob.name, spread) for knob, spread in spreads.items()}
 
     @cached_property
     def heard_boundaries(self) -> list[str]:

@@ -11,7 +11,7 @@ from pipeline.methods.reflection import FirstEchoes
 from pipeline.model.system import Leak
 from pipeline.result import MethodName
 
-PLAIN = 3.5  # standard deviations above the threshold, from which an echo cannot be missed or imagined
+UNMISTAKABLE = 3.5  # standard deviations above the threshold, from which an echo cannot be missed or imagined
 CROWDED = 2.5  # fronts
 DWARFED = 5.0  # times the area
 SAME_SIZE = 2.0  # the largest ratio of two areas that agree
@@ -38,7 +38,7 @@ def _alone(survey: Explanation, name: MethodName) -> Opinion:
         return any(other.pipe == leak.pipe and abs(other.position - leak.position) < reach for other in others)
 
     fitted = [
-        [leak.as_leak(), *(rival.anomaly.as_leak() for rival in survey.search.rivals[index])]
+        [leak.as_leak(), *(rival.anomaly.as_leak() for rival in survey.search.contests[index].rivals)]
         for index, leak in survey.leaks.items()
     ]
     for places in fitted:
@@ -53,7 +53,7 @@ def _alone(survey: Explanation, name: MethodName) -> Opinion:
 def _cross_check(survey: Explanation) -> Opinion:
     """The reflection method is the less sensitive, so it objects only where it cannot be mistaken."""
     reader, fit = FirstEchoes(survey), survey.fit
-    finding, plain = reader.finding(), threshold(fit) + PLAIN
+    finding, plain = reader.finding(), threshold(fit) + UNMISTAKABLE
     fitted = [leak.as_leak() for leak in survey.leaks.values()]
 
     def fronts_apart(one: Leak, other: Leak) -> float:

@@ -36,12 +36,9 @@ class Coverage:
 
 
 def at_an_end(system: PipeSystem, course: Course, positions: Floats) -> Flags:
-    """Where the wave speed is uncertain, so is the place of a boundary's own echo."""
     front = min(course.front, SLOW_FRONT * sum(pipe.length for pipe in system.pipes))
     near = _within(END_ZONE * front, {system.valve.node, *system.reservoirs}, course, positions)
-    return near | _within(
-        course.front + course.speed_deviation * course.pipe.length, system.boundaries, course, positions
-    )
+    return near | (np.interp(positions, course.positions, course.at_boundary) > 0.5)
 
 
 def coverage(system: PipeSystem, profiles: Mapping[str, Profile], doubtful: Iterable[Reading] = ()) -> Coverage:

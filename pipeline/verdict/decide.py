@@ -32,7 +32,9 @@ def decide(
 
     doubted = {echo: doubt for echo in findings.echoes if (doubt := doubts.doubt_about(system, findings, echo))}
     sure = [echo for echo in findings.echoes if echo.best.kind == "leak" and echo not in doubted]
-    seen = coverage(system, profiles, (place for place, _ in doubted.values()))
+    seen = coverage(
+        system, profiles, (one for echo in doubted for one in (echo.best, *echo.rivals) if one.kind == "leak")
+    )
     worries = [
         f"there is an echo at {profiles[place.pipe].true(place.position):.0f} m on pipe {place.pipe}, but {why}"
         for echo, (place, why) in doubted.items()

@@ -20,6 +20,7 @@ LARGEST_FLOW_RATIO = 3.0
 FEWEST_FRONTS = 1.25  # in a round trip
 USEFUL_ECHO = 0.1  # of the wave: a survey that would miss this one everywhere has seen nothing
 WORRYING_ECHO = 0.01  # a fainter feature that may be a leak only blinds its own place
+BELIED = 0.3  # of an echo: the misfit from which the record after it speaks against it
 ANOTHER_MATERIAL = 0.3  # in the logarithm of the impedance
 
 _OTHERWISE = {
@@ -67,6 +68,9 @@ def doubt_about(system: PipeSystem, findings: Findings, echo: Echo) -> tuple[Rea
     if other := next((one for one in readings if one.kind != "leak"), None):
         advice = "inspect that place" if findings.earlier is not None else "record for longer, or use a baseline"
         return leak, f"{_OTHERWISE[other.kind]} explains it as well as a leak: {advice}"
+    belied = findings.horizon.cut_short and findings.earlier is None and findings.measured.misfit > BELIED * leak.share
+    if echo.comes_back or belied:
+        return leak, "what follows is not as a leak would have it: look there for a branch that is not listed"
     if not echo.in_every_repeat:
         return leak, "it is not in every repeat, so someone may have drawn water: survey again when the main is quiet"
     return None
@@ -77,7 +81,9 @@ def doubt_about_soundness(findings: Findings, seen: Coverage, system: PipeSystem
     horizon, measured, has_baseline = findings.horizon, findings.measured, findings.earlier is not None
     if has_baseline and horizon.cluttered:
         return "many echoes have changed since the baseline: check that it is of this pipe, and renew it after works"
-    unconfirmed = not (horizon.confirmed or has_baseline) and (horizon.cut_short or not system.boundaries)
+    unconfirmed = not (horizon.confirmed or has_baseline) and (
+        horizon.span < horizon.round_trip or not system.boundaries
+    )
     if unconfirmed or (horizon.cut_short and seen.faintest_echo > USEFUL_ECHO):
         return f"the recording does not fit the {'baseline' if has_baseline else 'site'}: {_departure(findings)}"
     if seen.faintest_echo <= USEFUL_ECHO:
@@ -121,7 +127,7 @@ def _departure(findings: Findings) -> str:
     horizon = findings.horizon
     if horizon.span > horizon.round_trip and horizon.confirmed:
         return "after that the valve may have reopened, or echoes came from beyond the listed pipes"
-    metres = horizon.span * next(iter(findings.courses.values())).wave_speed / 2
+    metres = min(horizon.span, horizon.round_trip) * next(iter(findings.courses.values())).wave_speed / 2
     advice = "renew the baseline after works" if findings.earlier is not None else "or use a baseline"
     return (
         f"echoes from about {metres:.0f} m on are not as expected; look there for a branch or a wrong length, "

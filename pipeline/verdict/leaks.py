@@ -58,7 +58,7 @@ def _places(leak: Reading, profile: Profile) -> list[Alternative]:
     # The pipe's small unevennesses may be of wall or of bore, so the interval holds both.
     as_bore, as_wall = profile.if_all_bore(leak.position), profile.if_all_wall(leak.position)
     apart = [other for other in (as_bore, as_wall) if profile.dips and abs(other - likeliest) > 2 * half + 5]
-    return [place(likeliest, *(other for other in (as_bore, as_wall) if other not in apart)), *map(place, apart[:1])]
+    return [place(likeliest, *(other for other in (as_bore, as_wall) if other not in apart)), *map(place, apart)]
 
 
 def _stated(group: Sequence[Echo], profiles: Mapping[str, Profile]) -> FoundLeak:
