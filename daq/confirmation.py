@@ -33,19 +33,24 @@ def confirm_return(
     if (switch := valve.switch_says_safe()) is False:
         raise FaultLatchedError(f"the valve {plan.failure}, says its limit switch")
     if switch and switch_broke:
+        _require_whole_front(plan, witness)  # the switch speaks for the valve, but not for the sensor
         return True
     if finding is Finding.NOT_BACK and plan.confirms_return:
         unseen = "did not move, or is stuck" if not watch.breaks else plan.failure
         raise FaultLatchedError(f"the valve {plan.failure if witness.departure() else unseen}")
     if proving and not witness.left_from_rest():
         raise FaultLatchedError(f"the valve {plan.failure}: tried again, it was not seen to move as far as before")
+    _require_whole_front(plan, witness)
+    return finding is Finding.BACK
+
+
+def _require_whole_front(plan: ShotPlan, witness: Witness) -> None:
     front = witness.front()
     if plan.sensor_at_valve and not plan.front_may_be_brief and front and front < WHOLE_FRONT * plan.rise:
         raise FaultLatchedError(
-            "the valve moves only part of the way, or passes far less than valve.flow_l_s: "
+            "the valve moves only part of the way, passes far less than valve.flow_l_s, or is barely heard: "
             f"its front is {front:.1f} m, not {plan.rise:.1f} m"
         )
-    return finding is Finding.BACK
 
 
 def _look(plan: ShotPlan, witness: Witness, vigil: Vigil, watch: Watch) -> Finding:
@@ -73,6 +78,10 @@ def confirm_limits(plan: ShotPlan, witness: Witness, vigil: Vigil, watch: Watch,
     vigil.until("confirming", lambda: not watch.blind_s, BLIND_WATCH_S)  # in case the return must be proved
     if doubt and (watch.breaks or watch.time_s < end_s):
         raise FaultLatchedError(f"the surge may have passed the limits unseen: {doubt} ({vigil.trouble()})")
+    if witness.front() is None:
+        raise FaultLatchedError(
+            "the surge may have passed the limits unseen: no sensor heard the valve move, so check their isolating cocks"
+        )
 
 
 def _doubt(plan: ShotPlan, witness: Witness, watch: Watch, reach: tuple[float, float]) -> str | None:
