@@ -82,11 +82,18 @@ def confirm_limits(plan: ShotPlan, witness: Witness, vigil: Vigil, watch: Watch,
         raise FaultLatchedError(
             "the surge may have passed the limits unseen: no sensor heard the valve move, so check their isolating cocks"
         )
+    if doubt := _overshoot(plan, witness.front_at_valve(), watch, reach):  # the sensors see only their own places
+        raise FaultLatchedError(f"the surge may have passed the limits away from the sensors: {doubt}")
 
 
 def _doubt(plan: ShotPlan, witness: Witness, watch: Watch, reach: tuple[float, float]) -> str | None:
     if (front := witness.front()) is None:
         return "neither of the valve's fronts was recorded"
+    return _overshoot(plan, front, watch, reach)
+
+
+def _overshoot(plan: ShotPlan, front: float, watch: Watch, reach: tuple[float, float]) -> str | None:
+    """How the predicted surge would pass a limit, given the front that the valve really makes."""
     excess = WORST_SURGE * max(0.0, front - FLOW_ALLOWANCE * plan.rise)
     breach = watch.limits.breach(reach[0] - excess, reach[1] + excess)
     return breach and f"a front of {front:.1f} m could reach {breach}"

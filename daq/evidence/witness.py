@@ -22,6 +22,7 @@ REPEATABLE = 0.85
 SLOW_OPENING = 0.8  # of the closure's front: such an opening is no measure for it
 PATIENT = 4  # times the usual window, for a valve that moves more slowly one way than the other
 REST_S = 0.3
+DEAD_END = 2.0  # times the front that runs into it
 
 
 class Finding(Enum):
@@ -78,6 +79,17 @@ class Witness:
         departure = self.departure()
         seen = (departure.stroke if departure else None, self.arrival)
         return max((stroke.closing_front for stroke in seen if stroke), default=None)
+
+    def front_at_valve(self) -> float:
+        """The least that `front` can have been where it began. Elsewhere a dead end may have doubled it."""
+        plan, departure, front = self._plan, self._reference(self._out.trace), self.front() or 0.0
+        if not plan.sensor_at_valve:
+            return front / DEAD_END
+        if departure is None or departure.sensor == plan.nearest_sensor:
+            return front
+        only_nearest = np.where(np.arange(len(self._least)) == plan.nearest_sensor, self._least, np.inf)
+        nearest = find_departure(plan, self._out, self._found[0], self._rest, only_nearest)
+        return max(front / DEAD_END, nearest.stroke.closing_front if nearest else 0.0)
 
     def would_see_return(self, trace: Trace) -> bool:
         """Whether a return ordered now would stand out from the ringing."""

@@ -1,11 +1,16 @@
 """Evidence that looks good and is not, and glitches that look bad and are not."""
 
+from contextlib import nullcontext
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from daq import errors
+from edge.simulation import rig_for
+from tests.hardware.racing import fast_site, station_on
 from tests.hardware.support import fire
-from tests.hardware.test_evidence import assert_latched, switched
+from tests.hardware.test_evidence import assert_latched, assert_sound, both_duties, switched
 
 pytestmark = pytest.mark.usefixtures("no_waiting")
 
@@ -23,3 +28,16 @@ def test_a_limit_switch_does_not_vouch_for_a_deaf_sensor(tmp_path, heard, words)
         with pytest.raises(errors.FaultLatchedError):
             fire(station)
         assert_latched(station, words)
+
+
+@both_duties
+@pytest.mark.parametrize("flow", [1.0, 2.0])
+def test_a_front_far_over_the_prediction_latches_though_the_sensor_stays_within_the_limits(tmp_path, safe, flow):
+    """The predicted low is on a hill, where there is no sensor."""
+    site = fast_site(tmp_path, f"flow_scale = {flow}", safe=safe, safety="min_head_m = 2")
+    rig = rig_for(site)
+    with station_on(site, rig, SimpleNamespace(lowest=3.0, highest=80.0)) as station:
+        with pytest.raises(errors.FaultLatchedError) if flow > 1 else nullcontext():
+            fire(station)
+        assert_latched(station, "away from the sensors") if flow > 1 else assert_sound(station, rig)
+    assert rig.lowest > 2
