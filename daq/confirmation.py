@@ -72,7 +72,7 @@ def confirm_limits(plan: ShotPlan, witness: Witness, vigil: Vigil, watch: Watch,
     """Watch the return's own surge too. What could not be watched must follow from the prediction and the front."""
     assert witness.back is not None
     back, doubt = witness.back, _doubt(plan, witness, watch, reach)
-    left_s = plan.response_s + 2 * plan.round_trip_s - (back.trace.count - back.at) * back.trace.step_s
+    left_s = plan.response_s + 2 * plan.longest_trip_s - (back.trace.count - back.at) * back.trace.step_s
     end_s = watch.time_s + left_s
     vigil.until("confirming", lambda: not doubt and isinstance(vigil.trouble(), ShotCancelledError), left_s)
     vigil.until("confirming", lambda: not watch.blind_s, BLIND_WATCH_S)  # in case the return must be proved

@@ -43,11 +43,18 @@ class ShotPlan:
     front_may_be_brief: bool = False  # a reservoir close by cancels it, long before the round trip
     nearest_sensor: int = 0
     sensor_at_valve: bool = True
+    sensor_delay_s: float = 0.0  # from the valve to the nearest sensor
+    far_trip_s: float = 0.0  # to the farthest point and back, where `round_trip_s` stops at the edge of earshot
+
+    @property
+    def longest_trip_s(self) -> float:
+        """An echo from too far to be worth recording can still be the worst of the surge."""
+        return max(self.round_trip_s, self.far_trip_s)
 
     @property
     def period_s(self) -> float:
         """Long enough to hold the pipe's slowest swing."""
-        return max(2 * self.round_trip_s, LEAD_IN_S)
+        return max(2 * self.longest_trip_s, LEAD_IN_S)
 
     @property
     def smoothing_s(self) -> float:
@@ -57,7 +64,7 @@ class ShotPlan:
     @property
     def response_s(self) -> float:
         """By when a movement of the valve must show at a sensor."""
-        return self.valve_delay_s + self.closure_s + self.round_trip_s / 2 + self.smoothing_s
+        return self.valve_delay_s + self.closure_s + max(self.round_trip_s / 2, self.sensor_delay_s) + self.smoothing_s
 
     @property
     def spike_s(self) -> float:

@@ -74,7 +74,7 @@ class Outlook:
         """An echo that has not been heard once cannot be forecast, and might pass for the return."""
         plan, step_s = self.plan, self.trace.step_s
         if self.passage is None:
-            return self.now * step_s < 2 * (1 + SPEED_ERROR) * plan.round_trip_s
+            return self.now * step_s < 2 * (1 + SPEED_ERROR) * plan.longest_trip_s
         age_s = (self.now - self.passage.middle) * step_s
         return any(
             (1 - SPEED_ERROR) * echo_s < age_s + horizon * step_s and age_s < (1 + SPEED_ERROR) * echo_s

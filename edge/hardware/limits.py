@@ -13,11 +13,13 @@ from edge.errors import InputError
 from pipeline.model.riser import with_riser
 from pipeline.model.steady import NoSteadyStateError, solve_steady
 from pipeline.model.surge import usual_safe_position
+from pipeline.model.surge_zone import longest_trip
 from pipeline.model.system import PipeSystem
-from pipeline.model.travel import arrival_at, arrival_times, record_length, round_trip
+from pipeline.model.travel import arrival_at, arrival_times, earshot, record_length, round_trip
 
 CALM = 0.05  # of the rise
 CALM_ROUND_TRIPS = 200
+CALM_FAR_TRIPS = 10  # what comes from beyond earshot has parted often, and fades sooner
 BRIEF_S = 0.2
 AT_VALVE_S = 0.01
 QUIET_M = 0.01  # a simulated noise that its converter may not resolve
@@ -57,6 +59,7 @@ def plan_for(site: Site) -> ShotPlan:
     nearest = delays.index(min(delays))
     from_sensor = arrival_times(system, system.sensors[nearest])
     relief_s = 2 * min(from_sensor.get(node, math.inf) for node in system.reservoirs)
+    trip_s = round_trip(system) if round_trip(system) < earshot(system) else longest_trip(system)
     return ShotPlan(
         sensors=tuple(sensor.id for sensor in system.sensors),
         safe_position=safe_position(site),
@@ -66,7 +69,8 @@ def plan_for(site: Site) -> ShotPlan:
         rise=rise,
         resting_heads=tuple(steady.pressure_head_at(sensor.pipe, sensor.position) for sensor in steady.system.sensors),
         calm=safety.calm_m or CALM * rise,
-        calm_timeout_s=safety.calm_timeout_s or min(max(CALM_ROUND_TRIPS * round_trip(system), 120.0), 3000.0),
+        calm_timeout_s=safety.calm_timeout_s
+        or min(max(CALM_ROUND_TRIPS * round_trip(system), CALM_FAR_TRIPS * trip_s, 120.0), 3000.0),
         valve_delay_s=safety.valve_delay_s,
         confirm_reopening=safety.confirm_reopening,
         noiseless=is_simulated(site) and site.simulator.noise_m < QUIET_M,
@@ -75,6 +79,8 @@ def plan_for(site: Site) -> ShotPlan:
         front_may_be_brief=relief_s < min(BRIEF_S + 2 * system.valve.closure_time, round_trip(system) / 2),
         nearest_sensor=nearest,
         sensor_at_valve=min(delays) <= AT_VALVE_S,
+        sensor_delay_s=min(delays) if math.isfinite(min(delays)) else 0.0,
+        far_trip_s=trip_s,
     )
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from daq import errors
 from edge.simulation import rig_for
-from tests.hardware.racing import fast_site, station_on
+from tests.hardware.racing import fast_site, on_return, pipe, station_on
 from tests.hardware.support import fire
 from tests.hardware.test_evidence import assert_latched, assert_sound, both_duties, switched
 
@@ -41,3 +41,20 @@ def test_a_front_far_over_the_prediction_latches_though_the_sensor_stays_within_
             fire(station)
         assert_latched(station, "away from the sensors") if flow > 1 else assert_sound(station, rig)
     assert rig.lowest > 2
+
+
+def test_the_limits_are_watched_for_echoes_from_beyond_earshot(tmp_path):
+    """A trunk main whose echo takes 5 s, beside so many service pipes that a record covers little more than 1 s."""
+    services = pipe("feed", "end", "n0", 20, 0.04)
+    services += "".join(pipe(f"p{n}", f"n{(n - 1) // 2}", f"n{n}", 20 + n * 7 % 13, 0.015) for n in range(1, 75))
+    with switched(tmp_path, lambda rig: rig.travel == 0, length=3000, more=services) as (station, rig):
+        assert (station.plan.round_trip_s, station.plan.period_s) == pytest.approx((1, 10))
+        read, since_return = rig.sampler.read, []
+
+        def with_a_late_echo():
+            since_return.append(read())
+            return since_return[-1] + 100 * (len(since_return) > 80)
+
+        on_return(rig, lambda: setattr(rig.sampler, "read", with_a_late_echo))
+        with pytest.raises(errors.FaultLatchedError, match="above max_head_m"):
+            fire(station)
