@@ -87,8 +87,8 @@ def confirm_limits(plan: ShotPlan, witness: Witness, vigil: Vigil, watch: Watch,
 
 
 def _doubt(plan: ShotPlan, witness: Witness, watch: Watch, reach: tuple[float, float]) -> str | None:
-    if (front := witness.front()) is None:
-        return "neither of the valve's fronts was recorded"
+    if (front := witness.closure_front()) is None:
+        return "no front was recorded that shows how hard the valve shut"
     return _overshoot(plan, front, watch, reach)
 
 

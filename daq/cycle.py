@@ -13,7 +13,7 @@ from daq.caller import Caller
 from daq.calm import Settling, require_live_sensors
 from daq.confirmation import confirm_limits, confirm_return
 from daq.errors import DaqError, FaultLatchedError, ShotRefusedError, ShotSpoiledError
-from daq.evidence.departure import Departure, Order
+from daq.evidence.departure import Order
 from daq.evidence.witness import ENOUGH_OF_NOMINAL, Habit, Witness
 from daq.interlocks import Interlocks
 from daq.plan import LEAD_IN_S, ShotPlan, Surge
@@ -34,7 +34,7 @@ class Outcome:
 
     result: Shot | DaqError
     seen_back: bool
-    departure: Departure | None
+    habit: Habit
     share: float | None
 
 
@@ -88,11 +88,11 @@ class Cycle:
         if self._never_moved() and not proving:
             vigil.until(plan.return_phase, lambda: False, plan.response_s)
             if vigil.drive_error and not watch.breaks and witness.stayed_at_rest():
-                return Outcome(vigil.drive_error, True, None, None)
+                return Outcome(vigil.drive_error, True, habit, None)
         seen_back = confirm_return(plan, witness, vigil, watch, valve, switch_broke=switch_broke, proving=proving)
         result = result or vigil.trouble() or self._record(first, back)
         confirm_limits(plan, witness, vigil, watch, self._reach)
-        return Outcome(self._caller.cancellation() or result, seen_back, witness.departure(), witness.share)
+        return Outcome(self._caller.cancellation() or result, seen_back, witness.learnt(), witness.share)
 
     def _order(self, move: Callable[[], None]) -> Order:
         move()

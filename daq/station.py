@@ -141,8 +141,7 @@ class Station:
         cycle.arm(calm, surge, proving=proving)
         self._harmless = False
         outcome = cycle.run(self._habit, proving=proving)
-        if outcome.departure and outcome.departure.is_whole(self.plan):
-            self._habit = replace(self._habit, departure=outcome.departure)
+        self._habit = outcome.habit
         return outcome
 
     def _prove_return(self, caller: Caller, unseen: Outcome) -> Outcome:

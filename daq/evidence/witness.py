@@ -1,6 +1,6 @@
 """Tells from the pressure whether the valve came back: its return must undo the wave that its departure made."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
@@ -36,6 +36,7 @@ class Habit:
     """What earlier cycles have shown of this valve."""
 
     departure: Departure | None = None  # stands in for one that was not recorded; failing that, the site file does
+    closure_gain: float | None = None  # a side discharge's closing front over its opening's, which may be far slower
     slow_return: float = 1.0  # the share that an end valve shows when it reopens fully, but too slowly to show it all
 
 
@@ -79,6 +80,22 @@ class Witness:
         departure = self.departure()
         seen = (departure.stroke if departure else None, self.arrival)
         return max((stroke.closing_front for stroke in seen if stroke), default=None)
+
+    def closure_front(self) -> float | None:
+        """Like `front`, but an opening speaks for a closure that was missed only once the two have been compared."""
+        departure, gain = self.departure(), self._habit.closure_gain
+        if self._plan.safe_position == "open" or self.arrival:
+            return self.front()
+        return departure.stroke.closing_front * gain if departure and gain else None
+
+    def learnt(self) -> Habit:
+        """The habit, with what this cycle adds to it."""
+        habit, departure = self._habit, self.departure()
+        if departure and departure.is_whole(self._plan):
+            habit = replace(habit, departure=departure)
+        if departure and self.arrival and self._plan.safe_position == "shut":
+            habit = replace(habit, closure_gain=max(1.0, self.arrival.closing_front / departure.stroke.closing_front))
+        return habit
 
     def front_at_valve(self) -> float:
         """The least that `front` can have been where it began. Elsewhere a dead end may have doubled it."""

@@ -81,6 +81,7 @@ def test_after_lost_samples_the_return_is_still_watched(tmp_path, safe, sticks):
 @pytest.mark.parametrize("sticks", [False, True])
 def test_a_return_that_was_lost_with_the_samples_is_proved_by_one_more_shot(tmp_path, safe, sticks):
     with trusting(tmp_path, safe=safe) as (station, rig):
+        fire(station)
         on_return(rig, lambda: rig.faults.update(["lost_samples"] + ["stuck_valve"] * sticks))
         if sticks:
             with pytest.raises(errors.FaultLatchedError):
@@ -89,7 +90,7 @@ def test_a_return_that_was_lost_with_the_samples_is_proved_by_one_more_shot(tmp_
         else:
             assert fire(station).duration > 1.9
             assert_sound(station, rig)
-        assert station.interlocks.state().shots_today == station.strokes == 2
+        assert station.interlocks.state().shots_today == station.strokes == 3
 
 
 @pytest.mark.parametrize("hindrance", ["budget", "lock-out", "stop"])

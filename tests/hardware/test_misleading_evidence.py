@@ -10,7 +10,7 @@ from daq import errors
 from edge.simulation import rig_for
 from tests.hardware.racing import fast_site, on_return, pipe, station_on
 from tests.hardware.support import fire
-from tests.hardware.test_evidence import assert_latched, assert_sound, both_duties, switched
+from tests.hardware.test_evidence import assert_latched, assert_sound, both_duties, slow_to_open, switched
 
 pytestmark = pytest.mark.usefixtures("no_waiting")
 
@@ -58,3 +58,15 @@ def test_the_limits_are_watched_for_echoes_from_beyond_earshot(tmp_path):
         on_return(rig, lambda: setattr(rig.sampler, "read", with_a_late_echo))
         with pytest.raises(errors.FaultLatchedError, match="above max_head_m"):
             fire(station)
+
+
+@pytest.mark.parametrize("compared", [False, True])
+def test_a_slow_opening_vouches_for_a_missed_closure_only_once_they_have_been_compared(tmp_path, monkeypatch, compared):
+    slow_to_open(monkeypatch, 1.0)
+    with switched(tmp_path, lambda rig: rig.travel == 0, safe="shut", length=600) as (station, rig):
+        if compared:
+            fire(station)
+        on_return(rig, lambda: rig.faults.add("unplugged"))
+        with pytest.raises(errors.DeviceUnavailableError if compared else errors.FaultLatchedError):
+            fire(station)
+        assert_sound(station, rig) if compared else assert_latched(station, "how hard the valve shut")
