@@ -80,7 +80,7 @@ def confirm_limits(plan: ShotPlan, witness: Witness, vigil: Vigil, watch: Watch,
         raise FaultLatchedError(f"the surge may have passed the limits unseen: {doubt} ({vigil.trouble()})")
     if witness.front() is None:
         raise FaultLatchedError(
-            "the surge may have passed the limits unseen: no sensor heard the valve move, so check their isolating cocks"
+            "the surge may have passed the limits unseen: no sensor heard the valve, so check their isolating cocks"
         )
     if doubt := _overshoot(plan, witness.front_at_valve(), watch, reach):  # the sensors see only their own places
         raise FaultLatchedError(f"the surge may have passed the limits away from the sensors: {doubt}")
