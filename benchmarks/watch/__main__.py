@@ -16,23 +16,24 @@ from benchmarks.watch.days import MAINS, RATE, detector, minutes, seconds_to_rep
 from benchmarks.watch.week import week
 from tests.hardware.support import bench
 
+LEARNING_MIN = 180
 DROPS_M = (0.7, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0, 7.0, 10.0)
 
 
 def events(arguments):
-    """Two days on each main. Each half hour of the second, copies of the detector are given drops of every size."""
+    """Three hours to learn each main, and then a day. Each half hour, copies of the detector are given drops."""
     for main in MAINS:
         watching, found, smallest, delays = detector(), (set(), set()), [], []
         random = np.random.default_rng(arguments.seed)
-        for number, minute in enumerate(islice(minutes(main, arguments.seed), 2 * 1440)):
-            if number >= 1440 and number % 30 == 29:
+        for number, minute in enumerate(islice(minutes(main, arguments.seed), LEARNING_MIN + 1440)):
+            if number >= LEARNING_MIN and number % 30 == 29:
                 at_s = random.uniform(5, 45)
                 tries = ((drop, seconds_to_report(copy.deepcopy(watching), minute, drop, at_s)) for drop in DROPS_M)
                 drop, delay = next(((drop, delay) for drop, delay in tries if delay), (np.inf, np.nan))
                 smallest.append(drop), delays.append(delay)
-            found[number // 1440].update(each.number for each in watching.feed(minute))
+            found[number >= LEARNING_MIN].update(each.number for each in watching.feed(minute))
         print(
-            f"{main:7} events: {len(found[0])} on the first day, {len(found[1])} on the second; "
+            f"{main:7} events: {len(found[0])} in the first 3 h, {len(found[1])} in the next 24 h; "
             f"smallest drop reported: median {np.median(smallest):g} m, "
             f"worst {max(smallest):g} m, within {np.nanmax(delays):.1f} s",
             flush=True,
@@ -41,8 +42,8 @@ def events(arguments):
 
 def cost(arguments):
     """The whole daemon in its own process, in real time, reading two sensors from each emulator."""
-    for sampler in ("text", "dataq", "nidaqmx"):
-        with tempfile.TemporaryDirectory() as folder, bench(Path(folder), sampler, sensors=2, rate=RATE) as made:
+    for sampler, rate in (("text", RATE), ("dataq", 2 * RATE), ("nidaqmx", RATE)):  # a DATAQ cannot go slower
+        with tempfile.TemporaryDirectory() as folder, bench(Path(folder), sampler, sensors=2, rate=rate) as made:
             idle = _share_of_a_core(made.path, 10)
             made.path.write_text(made.path.read_text() + "\n[watch]\n")
             print(

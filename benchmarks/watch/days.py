@@ -8,12 +8,11 @@ import numpy as np
 from pipeline.events import Detector
 from pipeline.model.characteristics import Forcing, tabulated
 from pipeline.model.system import Outlet, Pipe, PipeSystem, Sensor
-from simulators.rig import RigSettings
-from simulators.rig.transducer import Transducers
+from simulators.rig.wander import wander
 from simulators.rig.world import World, build_network
 
-RATE, WAVE_RATE, WAVE_S, CHUNK_S = 500, 50, 120, 60
-PERIOD_S = 4.0
+RATE, WAVE_RATE, WAVE_S, CHUNK_S, TAPS = 500, 50, 120, 60, 24
+PERIOD_S, NOISE_M, HUM_M = 4.0, 0.03, 0.2
 # Diameter in metres, and taps a minute at the day's peak. A tap draws 0.08 to 0.23 L/s, and opens in 0.1 to 0.8 s.
 MAINS = {"quiet": (0.3, 0.0), "trunk": (0.3, 6.0), "street": (0.15, 1.0), "busy": (0.15, 20.0)}
 
@@ -26,10 +25,10 @@ def system_of(diameter):
 
 
 @cache
-def tap_waves(diameter, count=24):
+def tap_waves(diameter):
     network = build_network(system_of(diameter), World(seed=1, services_per_km=12, taps_per_minute=1))
     random, times, waves = np.random.default_rng(1), np.arange(WAVE_S * WAVE_RATE) / WAVE_RATE, []
-    for _ in range(count):
+    for _ in range(TAPS):
         stroke, run, solver = random.uniform(0.1, 0.8), random.uniform(2, 30), network.solver()
         draw = tabulated([0, stroke, run, run + stroke], [0, 0.15e-3, 0.15e-3, 0])
         forcing = Forcing(demand_changes={random.choice(network.taps[0].nodes): draw})
@@ -41,18 +40,19 @@ def tap_waves(diameter, count=24):
 def minutes(main, seed, hour=0.0):
     """A minute of two sensors at a time, for ever: taps, a daily swing of 3 m, drift, noise, hum and spikes."""
     (diameter, peak), random = MAINS[main], np.random.default_rng(seed)
-    settings = RigSettings(noise=0.03, hum=0.2, drift=0.1, head_range=(-10.0, 100.0))
-    transducers = Transducers(system_of(diameter), settings, random)
+    drifts = [wander(0.1, 0.005, 0.05, random) for _ in range(2)]
     chunk, ahead = CHUNK_S * WAVE_RATE, np.zeros((2, (CHUNK_S + WAVE_S) * WAVE_RATE + 1))
     start = 3600 * hour - WAVE_S  # taps are already running when the watch begins
     while True:
         times = start + np.arange(CHUNK_S * RATE) / RATE
-        daylight = (1 - np.cos(2 * np.pi * times / 86_400)) / 2
+        slow_times = start + np.arange(chunk + 1) / WAVE_RATE
+        daylight = (1 - np.cos(2 * np.pi * slow_times / 86_400)) / 2
         for _ in range(random.poisson(peak * (0.05 + 0.95 * daylight[0]))):
-            at, wave = random.integers(chunk), random.choice(tap_waves(diameter))
+            at, wave = random.integers(chunk), tap_waves(diameter)[random.integers(TAPS)]
             ahead[:, at : at + wave.shape[1]] += random.uniform(0.5, 1.5) * wave
-        taps = [np.interp(times - start, np.arange(chunk + 1) / WAVE_RATE, row[: chunk + 1]) for row in ahead]
-        head = transducers.measure(50 - 3 * daylight + np.array(taps), times)
+        slow = 50 - 3 * daylight + ahead[:, : chunk + 1] + [drift(slow_times) for drift in drifts]
+        head = np.array([np.interp(times, slow_times, row) for row in slow])
+        head += HUM_M * np.sin(2 * np.pi * 50.03 * times) + NOISE_M * random.standard_normal(head.shape)
         spikes = random.poisson(3)
         head[random.integers(2, size=spikes), random.integers(len(times), size=spikes)] += random.normal(0, 30, spikes)
         if start >= 3600 * hour:

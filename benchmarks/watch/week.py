@@ -4,7 +4,7 @@ import asyncio
 import logging
 import os
 import tempfile
-from itertools import islice
+from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
@@ -38,9 +38,9 @@ async def _run(site, seed):
     observer.begin(RATE, coarse=False)
     seconds = np.arange(CHUNK_S * RATE) / RATE
     trip = -10 * np.exp(-seconds / 8) * np.sin(seconds)
-    for number, minute in enumerate(islice(minutes("busy", seed), 7 * 1440), 1):
-        for block in np.split(minute + trip * (number % 60 == 30), 12, axis=1):
-            now += CHUNK_S / 12
+    for number, minute in enumerate(islice(cycle(islice(minutes("quiet", seed), 20)), 7 * 1440), 1):
+        for block in np.split(minute + trip * (number % 60 == 30), 4, axis=1):
+            now += CHUNK_S / 4
             observer.hear(block)
         await recorder.save()
         if number % 1440 == 0:

@@ -44,8 +44,9 @@ class Steps:
             joined, self._count = np.concatenate(self._waiting, axis=1), self._count % size
             whole = joined.shape[1] - self._count
             self._waiting = [joined[:, whole:]]
-            for first in range(0, whole, size):
-                yield self._step(_means(joined[:, first : first + size], self._merged))
+            run, count = self._step(_means(joined[:, :whole], self._merged)), whole // size
+            parts = (each.reshape(len(each), count, -1) for each in (run.raw, run.clean, run.ticks, run.changes))
+            yield from map(Step, *(part.swapaxes(0, 1) for part in parts))
 
     def _step(self, raw: Floats) -> Step:
         self._samples = _continued(self._samples, raw, 4)

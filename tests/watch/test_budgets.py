@@ -44,6 +44,17 @@ async def test_a_storm_is_summarised_by_its_worst_and_every_disturbance_is_count
     assert (sum(event.count for event in stored), stored[-1].change_m) == (500, -9)
 
 
+def test_a_limit_passed_just_after_a_summary_is_not_lost():
+    held = storm.Storm(0.0)
+    held.add(seen(1, -9.0))
+    held.add(seen(2))
+    assert held.take(0.0).count == 2
+    held.add(seen(2))
+    assert held.take(0.0) is None
+    held.add(seen(2, limits=("min_head",)))
+    assert held.take(0.0).seen.disturbance.limits == ("min_head",)
+
+
 async def test_an_event_waits_for_a_full_disk_and_is_sent_again_only_for_a_new_limit(tmp_path, monkeypatch):
     def full(*_):
         raise StoreError("the disk is full")

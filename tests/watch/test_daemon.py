@@ -1,5 +1,6 @@
 """The whole daemon on the simulated pipe, with a real broker."""
 
+import asyncio
 import csv
 import io
 import json
@@ -8,8 +9,12 @@ import urllib.request
 
 import pytest
 
+from edge.config import load_site
+from edge.daemon.commands.client import status_of
+from edge.mqtt.commissioning import try_out
+from edge.mqtt.sparkplug_payload import payload_class
 from edge.mqtt.watch_payloads import Event
-from tests.daemon.network import eventually
+from tests.daemon.network import Scada, eventually
 from tests.daemon.support import LEAK_M, PIPE, running, store_of, write_site
 
 PUMPED = PIPE.replace("[[reservoir]]", "[[boundary]]")
@@ -137,3 +142,20 @@ def test_the_page_draws_the_pressure_and_the_event(tmp_path, browser, verdicts):
         browser.wait_for("#assessed", "UTC")
         browser.wait_for("#head", "at pt1")
         assert browser.errors() == []
+
+
+def test_the_check_of_the_link_tries_the_new_topics_and_makes_no_news(tmp_path, broker, scada):
+    site = load_site(write_site(tmp_path, broker.port, watch={}, mqtt={"protocol": "3.1.1"}))
+    assert not asyncio.run(try_out(site, status_of(site), None)).faults
+    assert (scada.wait("event")["id"], scada.wait("pressure")["sensors"]) == (None, [])
+
+
+def test_a_sparkplug_host_gets_the_pressure_and_the_event(tmp_path, broker):
+    def tags():
+        payloads = [payload_class().FromString(message.payload) for message in list(host.messages)]
+        return {metric.name: metric for payload in payloads for metric in payload.metrics if not metric.is_null}
+
+    path = write_site(tmp_path, broker.port, watch={"report_s": 0.2}, simulator=bursts(20), mqtt={"sparkplug": {}})
+    with Scada(broker.port, topics=["spBv1.0/#"]) as host, running(path):
+        assert eventually(lambda: tags().get("Event/Kind")).string_value == "drop"
+        assert eventually(lambda: tags().get("Pressure/pt1/Mean")).double_value == pytest.approx(40, abs=2)

@@ -18,13 +18,14 @@ class Storm:
     def __init__(self, now: float) -> None:
         self._ration, self._at = float(AT_ONCE), now
         self._worst: Seen | None = None
-        self._count, self._last_number = 0, 0
+        self._count = 0
+        self._last: tuple[int, tuple[str, ...]] = (0, ())
 
     def add(self, seen: Seen) -> None:
-        """Also for more news of a disturbance that is still held."""
+        """Also for more news of a disturbance. One that is already summed up counts again if it passes a limit."""
         number, worst = seen.disturbance.number, self._worst
-        self._count += number > self._last_number
-        self._last_number = max(number, self._last_number)
+        before, self._last = self._last, (number, seen.disturbance.limits)
+        self._count += number != before[0] or (not self._count and self._last != before)
         if self._count and (worst is None or worst.disturbance.number == number or _weight(seen) > _weight(worst)):
             self._worst = seen
 
