@@ -6,8 +6,10 @@ from daq.plan import ShotPlan
 from daq.tracked_valve import TrackedValve
 from daq.vigil import BLIND_WATCH_S, Vigil
 from daq.watch import Watch
+from daq.yardstick import Yardstick
 
 WHOLE_FRONT = 1 / 3  # of the nominal rise: anything less is part of a movement
+WHOLE_TRAVEL = 0.8  # of the yardstick
 FLOW_ALLOWANCE = 1.1  # that the predicted surge makes
 WORST_SURGE = 3.0  # fronts, when echoes and the return fall together
 SWITCH_TRAVEL_S = 10.0
@@ -19,6 +21,7 @@ def confirm_return(
     vigil: Vigil,
     watch: Watch,
     valve: TrackedValve,
+    yardstick: Yardstick,
     *,
     switch_broke: bool,
     proving: bool,
@@ -41,7 +44,12 @@ def confirm_return(
     if proving and not witness.left_from_rest():
         raise FaultLatchedError(f"the valve {plan.failure}: tried again, it was not seen to move as far as before")
     _require_whole_front(plan, witness)
-    return finding is Finding.BACK
+    travel = yardstick.travel(witness.reading())
+    if travel < WHOLE_TRAVEL and plan.confirms_return:
+        raise FaultLatchedError(
+            f"the valve moves only part of the way, and {plan.danger}: its front is {travel:.0%} of what it once was"
+        )
+    return finding is Finding.BACK and travel * witness.undone >= WHOLE_TRAVEL
 
 
 def _require_whole_front(plan: ShotPlan, witness: Witness) -> None:

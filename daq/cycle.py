@@ -89,9 +89,14 @@ class Cycle:
             vigil.until(plan.return_phase, lambda: False, plan.response_s)
             if vigil.drive_error and not watch.breaks and witness.stayed_at_rest():
                 return Outcome(vigil.drive_error, True, habit, None)
-        seen_back = confirm_return(plan, witness, vigil, watch, valve, switch_broke=switch_broke, proving=proving)
+        yardstick = self._interlocks.yardstick
+        seen_back = confirm_return(
+            plan, witness, vigil, watch, valve, yardstick, switch_broke=switch_broke, proving=proving
+        )
         result = result or vigil.trouble() or self._record(first, back)
         confirm_limits(plan, witness, vigil, watch, self._reach)
+        if seen_back and isinstance(result, Shot) and (reading := witness.reading()):
+            yardstick.learn(reading)
         return Outcome(self._caller.cancellation() or result, seen_back, witness.learnt(), witness.share)
 
     def _order(self, move: Callable[[], None]) -> Order:

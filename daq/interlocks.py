@@ -9,6 +9,7 @@ from datetime import datetime
 
 from daq.errors import LedgerError, ShotRefusedError
 from daq.ledger import DAY_S, Ledger, Record
+from daq.yardstick import Yardstick
 from pipeline.model.system import VAPOUR_HEAD
 
 log = logging.getLogger(__name__)
@@ -58,6 +59,7 @@ class Interlocks:
     ) -> None:
         self.limits = limits
         self.faulted = False  # as last read or changed here, for those who cannot wait for a disk
+        self.yardstick = Yardstick(ledger.path.with_name("valve-travel.json"))
         self._ledger = ledger
         self._local_time, self._clock_is_set = local_time, clock_is_set
         self._unwritten_fault: str | None = None
@@ -145,6 +147,7 @@ class Interlocks:
         """A damaged record may have held a lock-out, so its replacement starts with one."""
         unknown = Record(rested_s=0.0, locked_out="the interlock record was damaged, and may have held a lock-out")
         with self._ledger.change(if_damaged=unknown) as record:
+            self.yardstick.forget()
             record.fault = None
         self._unwritten_fault = None
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from daq.evidence.departure import Departure, Order, find_departure
 from daq.evidence.outlook import CLEAR, Outlook, Passage
-from daq.evidence.stroke import Stroke, find_stroke, medians
+from daq.evidence.stroke import LEAST_HEAD, Stroke, find_stroke, medians
 from daq.evidence.trace import Trace
 from daq.plan import ShotPlan
+from daq.yardstick import Reading
 from pipeline.arrays import Floats
 
 # Shares of the valve's travel. A discharge left running matters sooner than an end valve not quite open.
@@ -47,6 +48,7 @@ class Witness:
         self.back: Order | None = None
         self.arrival: Stroke | None = None
         self.share: float | None = None  # of the departure, that the return undid within the usual window
+        self.undone = 1.0  # the share by which the valve was found to be back
         self._plan, self._out, self._least, self._habit = plan, out, least, habit
         self._rest = out.trace.head[:, max(0, out.at - out.trace.points(REST_S)) : out.at].mean(axis=1)
         self._found: tuple[int, Departure | None] = 0, None
@@ -87,6 +89,21 @@ class Witness:
         if self._plan.safe_position == "open" or self.arrival:
             return self.front()
         return departure.stroke.closing_front * gain if departure and gain else None
+
+    def reading(self) -> Reading | None:
+        """For the yardstick, if the closure was recorded."""
+        plan, departure = self._plan, self.departure()
+        if plan.safe_position == "open":
+            front = departure.stroke.closing_front if departure else None
+        else:
+            front = self.front() if self.arrival else None
+        if not front:
+            return None
+        reference = departure or self._reference(self._out.trace)
+        sensor = reference.sensor if reference else plan.nearest_sensor
+        brief = ", brief" if reference and reference.spike == 1 else ""
+        kind = f"{plan.sensors[sensor]}, safe {plan.safe_position}, nominally {plan.rise:.3g} m{brief}"
+        return Reading(kind, front / max(float(self._rest[sensor]), LEAST_HEAD) ** 0.5)
 
     def learnt(self) -> Habit:
         """The habit, with what this cycle adds to it."""
@@ -144,14 +161,16 @@ class Witness:
             return Finding.UNSEEN
         self.arrival, enough = stroke, ENOUGH[plan.safe_position]
         if reference is None or (shuts and reference.stroke.closing_front < SLOW_OPENING * stroke.front):
+            is_compared = False
             share, enough = stroke.closing_front / plan.rise, ENOUGH_OF_NOMINAL
         else:
-            share = stroke.share_of(reference.stroke, window)
+            share, is_compared = stroke.share_of(reference.stroke, window), True
             if not patient and share > 2 * doubt:
                 self.share, enough = share, min(enough, REPEATABLE * self._habit.slow_return)
         # `doubt` is the worst of many moments, which overstates a level pressure's wandering.
         margin = max(0.0, doubt - CLEAR) if np.ptp(still) < least else doubt
         if enough + margin <= share <= TOO_MUCH:
+            self.undone = min(share, 1.0) if is_compared else 1.0
             return Finding.BACK
         return Finding.NOT_BACK if shuts and share + 2 * doubt < TOO_LITTLE else Finding.UNSEEN
 

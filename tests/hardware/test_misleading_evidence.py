@@ -8,7 +8,7 @@ import pytest
 
 from daq import errors
 from edge.simulation import rig_for
-from tests.hardware.racing import fast_site, on_return, pipe, station_on
+from tests.hardware.racing import fast_site, on_return, pipe, station_on, trusting
 from tests.hardware.support import fire
 from tests.hardware.test_evidence import assert_latched, assert_sound, both_duties, slow_to_open, switched
 
@@ -70,3 +70,25 @@ def test_a_slow_opening_vouches_for_a_missed_closure_only_once_they_have_been_co
         with pytest.raises(errors.DeviceUnavailableError if compared else errors.FaultLatchedError):
             fire(station)
         assert_sound(station, rig) if compared else assert_latched(station, "how hard the valve shut")
+
+
+@both_duties
+def test_a_jam_that_grows_with_each_shot_latches_even_across_restarts(tmp_path, safe):
+    site = fast_site(tmp_path, safe=safe)
+    rig = rig_for(site)
+    with pytest.raises(errors.FaultLatchedError, match="may still be"):
+        for rig.jam in (0, 0.1, 0.19, 0.27):
+            with station_on(site, rig) as station:
+                fire(station)
+    assert rig.jam > 0.1
+
+
+def test_clearing_the_fault_accepts_a_smaller_flow(tmp_path):
+    with trusting(tmp_path) as (station, _):
+        fire(station)
+    with trusting(tmp_path, simulator="flow_scale = 0.6") as (station, rig):
+        with pytest.raises(errors.FaultLatchedError, match="of what it once was"):
+            fire(station)
+        station.interlocks.clear_fault()
+        fire(station)
+        assert_sound(station, rig)
