@@ -43,13 +43,16 @@ def confirm_return(
         raise FaultLatchedError(f"the valve {plan.failure if witness.departure() else unseen}")
     if proving and not witness.left_from_rest():
         raise FaultLatchedError(f"the valve {plan.failure}: tried again, it was not seen to move as far as before")
+    if proving:
+        witness.credit_last_return()
     _require_whole_front(plan, witness)
     travel = yardstick.travel(witness.reading())
     if travel < WHOLE_TRAVEL and plan.confirms_return:
         raise FaultLatchedError(
             f"the valve moves only part of the way, and {plan.danger}: its front is {travel:.0%} of what it once was"
         )
-    return finding is Finding.BACK and travel * witness.undone >= WHOLE_TRAVEL
+    is_back = finding is Finding.BACK or (finding is Finding.UNSEEN and witness.repeats_a_whole_return())
+    return is_back and travel * witness.undone >= WHOLE_TRAVEL
 
 
 def _require_whole_front(plan: ShotPlan, witness: Witness) -> None:

@@ -14,7 +14,8 @@ from daq.calm import Settling, require_live_sensors
 from daq.confirmation import confirm_limits, confirm_return
 from daq.errors import DaqError, FaultLatchedError, ShotRefusedError, ShotSpoiledError
 from daq.evidence.departure import Order
-from daq.evidence.witness import ENOUGH_OF_NOMINAL, Habit, Witness
+from daq.evidence.habit import Habit
+from daq.evidence.witness import ENOUGH_OF_NOMINAL, Witness
 from daq.interlocks import Interlocks
 from daq.plan import LEAD_IN_S, ShotPlan, Surge
 from daq.protocols import Sampler

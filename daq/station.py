@@ -7,16 +7,16 @@ the shot ends, even by a crash, the entry is found open and a fault is latched.
 import logging
 import threading
 from contextlib import suppress
-from dataclasses import replace
 from types import TracebackType
 from typing import Self
 
 from daq.caller import Caller, Progress
 from daq.cycle import Cycle, Outcome
 from daq.errors import DaqError, DeviceUnavailableError, FaultLatchedError, LedgerError, ShotRefusedError
-from daq.evidence.witness import REPEATABLE, Habit
+from daq.evidence.habit import Habit
 from daq.interlocks import Interlocks
 from daq.plan import ShotPlan, SurgePredictor
+from daq.proof import prove_return
 from daq.protocols import Sampler, Valve
 from daq.readiness import await_readiness
 from daq.shared_sampler import SharedSampler
@@ -116,7 +116,7 @@ class Station:
         try:
             outcome = self._cycle(caller, proving=False)
             if not outcome.seen_back and self.plan.confirms_return:
-                outcome = self._prove_return(caller, outcome)
+                outcome = prove_return(self.plan, outcome, caller, lambda: self._cycle_again(caller))
         except BaseException as error:
             try:
                 self._secure(error)
@@ -144,31 +144,10 @@ class Station:
         self._habit = outcome.habit
         return outcome
 
-    def _prove_return(self, caller: Caller, unseen: Outcome) -> Outcome:
-        """Only a valve that came back can leave again. The limits held, so one more shot may show that."""
-        cause = f"it seemed to come {unseen.share:.0%} of the way" if unseen.share else "the pressure was too unsteady"
-        cause = str(unseen.result) if isinstance(unseen.result, DaqError) else cause
-        fault = f"the valve was not seen to return ({cause}), and {self.plan.danger}"
-        try:
-            caller.tick("confirming", 1.0)
-            log.warning("The valve was not seen to return (%s). One more shot will show whether it did", cause)
-            self.sampler.device.stop()
-            self.interlocks.restart_rest()
-            outcome = self._cycle(caller, proving=True)
-        except FaultLatchedError:
-            raise
-        except DaqError as error:
-            also = "" if str(error) == cause else f"; it could not be tried again: {error}"
-            raise FaultLatchedError(fault + also) from error
-        first, second = unseen.share, outcome.share
-        if not outcome.seen_back and first and second and REPEATABLE < second / first < 1 / REPEATABLE:
-            # The first return has been shown to be whole, and the second looked just like it.
-            if self.plan.safe_position == "open":
-                self._habit = replace(self._habit, slow_return=min(first, second))
-            return replace(outcome, seen_back=True)
-        if not outcome.seen_back:
-            raise FaultLatchedError(f"{fault}; a second try was no clearer, so fit a limit_switch if it is sound")
-        return outcome
+    def _cycle_again(self, caller: Caller) -> Outcome:
+        self.sampler.device.stop()
+        self.interlocks.restart_rest()
+        return self._cycle(caller, proving=True)
 
     def _interrupt(self, *, wait_for_evidence: bool) -> None:
         while not self._devices.acquire(timeout=0.02):

@@ -1,11 +1,12 @@
 """Tells from the pressure whether the valve came back: its return must undo the wave that its departure made."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import Enum, auto
 
 import numpy as np
 
 from daq.evidence.departure import Departure, Order, find_departure
+from daq.evidence.habit import Habit
 from daq.evidence.outlook import CLEAR, Outlook, Passage
 from daq.evidence.stroke import LEAST_HEAD, Stroke, find_stroke, medians
 from daq.evidence.trace import Trace
@@ -19,7 +20,6 @@ ENOUGH_OF_NOMINAL = 0.8
 TOO_LITTLE, TOO_MUCH = 0.6, 1.5
 FAINTEST = 0.2
 USABLE = 0.2  # a forecast that could fake more than this shows nothing
-REPEATABLE = 0.85
 SLOW_OPENING = 0.8  # of the closure's front: such an opening is no measure for it
 PATIENT = 4  # times the usual window, for a valve that moves more slowly one way than the other
 REST_S = 0.3
@@ -32,15 +32,6 @@ class Finding(Enum):
     UNSEEN = auto()
 
 
-@dataclass(frozen=True)
-class Habit:
-    """What earlier cycles have shown of this valve."""
-
-    departure: Departure | None = None  # stands in for one that was not recorded; failing that, the site file does
-    closure_gain: float | None = None  # a side discharge's closing front over its opening's, which may be far slower
-    slow_return: float = 1.0  # the share that an end valve shows when it reopens fully, but too slowly to show it all
-
-
 class Witness:
     """One cycle's evidence. `least` is each sensor's smallest change that counts as a movement."""
 
@@ -51,6 +42,7 @@ class Witness:
         self.undone = 1.0  # the share by which the valve was found to be back
         self._plan, self._out, self._least, self._habit = plan, out, least, habit
         self._rest = out.trace.head[:, max(0, out.at - out.trace.points(REST_S)) : out.at].mean(axis=1)
+        self._seen: tuple[Outlook, bool, int, float] | None = None  # how `share` was come by
         self._found: tuple[int, Departure | None] = 0, None
 
     def departure(self) -> Departure | None:
@@ -107,7 +99,7 @@ class Witness:
 
     def learnt(self) -> Habit:
         """The habit, with what this cycle adds to it."""
-        habit, departure = self._habit, self.departure()
+        habit, departure = replace(self._habit, unproved_wake=self._wake()), self.departure()
         if departure and departure.is_whole(self._plan):
             habit = replace(habit, departure=departure)
         if departure and self.arrival and self._plan.safe_position == "shut":
@@ -166,13 +158,27 @@ class Witness:
         else:
             share, is_compared = stroke.share_of(reference.stroke, window), True
             if not patient and share > 2 * doubt:
-                self.share, enough = share, min(enough, REPEATABLE * self._habit.slow_return)
+                self.share, self._seen = share, (outlook, rings, stroke.middle, front)
         # `doubt` is the worst of many moments, which overstates a level pressure's wandering.
         margin = max(0.0, doubt - CLEAR) if np.ptp(still) < least else doubt
         if enough + margin <= share <= TOO_MUCH:
             self.undone = min(share, 1.0) if is_compared else 1.0
             return Finding.BACK
         return Finding.NOT_BACK if shuts and share + 2 * doubt < TOO_LITTLE else Finding.UNSEEN
+
+    def credit_last_return(self) -> None:
+        self._habit = self._habit.proved()
+
+    def repeats_a_whole_return(self) -> bool:
+        return self._habit.knows(self._wake())
+
+    def _wake(self) -> Floats | None:
+        if self._seen is None or self._plan.safe_position == "shut":
+            return None
+        outlook, rings, middle, front = self._seen
+        count = middle + PATIENT * outlook.trace.points(self._plan.window_s)
+        head = outlook.trace.head[outlook.sensor, outlook.now : outlook.now + count]
+        return (outlook.ahead(count, rings=rings) - head)[middle:] / front if len(head) == count else None
 
     def _reference(self, trace: Trace) -> Departure | None:
         for departure in (self.departure(), self._habit.departure):

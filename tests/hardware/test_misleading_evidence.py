@@ -1,5 +1,6 @@
 """Evidence that looks good and is not, and glitches that look bad and are not."""
 
+import threading
 from contextlib import nullcontext
 from types import SimpleNamespace
 
@@ -8,6 +9,7 @@ import pytest
 
 from daq import errors
 from edge.simulation import rig_for
+from simulators.rig.stem import Stem
 from tests.hardware.racing import fast_site, on_return, pipe, station_on, trusting
 from tests.hardware.support import fire
 from tests.hardware.test_evidence import assert_latched, assert_sound, both_duties, slow_to_open, switched
@@ -92,3 +94,28 @@ def test_clearing_the_fault_accepts_a_smaller_flow(tmp_path):
         station.interlocks.clear_fault()
         fire(station)
         assert_sound(station, rig)
+
+
+@pytest.mark.parametrize(("length", "seconds"), [(600, 1.0), (120, 0.6)])
+@pytest.mark.parametrize("jams_at_stroke", [2, 5])
+def test_a_slow_end_valve_that_jams_late_in_its_stroke_is_not_open(
+    tmp_path, monkeypatch, length, seconds, jams_at_stroke
+):
+    """At a steady speed, the first part of the stroke is the same wherever it ends. The second stroke is a proof."""
+    order = Stem.order
+
+    def steadily(stem, time, target):
+        usual, stem._closure_time = stem._closure_time, seconds * target or stem._closure_time
+        order(stem, time, target)
+        stem._closure_time = usual
+
+    def progress(*_):
+        rig.jam = 0.3 * (rig.strokes >= jams_at_stroke)
+
+    monkeypatch.setattr(Stem, "order", steadily)
+    with trusting(tmp_path, length=length) as (station, rig):
+        with pytest.raises(errors.FaultLatchedError):
+            while not rig.jam:
+                station.fire(threading.Event(), progress)
+        assert rig.jam
+        assert_latched(station, "may still be shut")
