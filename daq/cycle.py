@@ -4,7 +4,7 @@ Once the valve is ordered out there is one path, whatever goes wrong: hold until
 watch. Trouble only shortens the first step.
 """
 
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,11 +22,12 @@ from daq.protocols import Sampler
 from daq.stream import Level, level_of
 from daq.tracked_valve import TrackedValve
 from daq.vigil import Vigil
-from daq.watch import Watch
+from daq.watch import RETRY_S, Watch
 from pipeline.shot import Shot
 
 LEAST_FRONT = 0.05  # of the nominal rise: anything less is no movement of the valve
 SURE_FRONT = 0.25  # and anything more is no tap
+RETURN_RETRIES = 2
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Cycle:
         is_end_valve = plan.safe_position == "open"
         watch.guarding, latest_return_s = True, watch.time_s + watch.backlog_s + plan.longest_hold_s
         first = watch.stream.hold(LEAD_IN_S) if is_end_valve else 0
-        out = self._order(self._energise)
+        out = self._order_out()
         self._witness = witness = Witness(plan, out, np.maximum(LEAST_FRONT * plan.rise, 2 * self._unrest), habit)
         self._await_departure("recording" if is_end_valve else "opening")
         result = self._record(first, out) if is_end_valve else self._let_flow_settle()
@@ -84,7 +85,7 @@ class Cycle:
             vigil.until("holding", lambda: vigil.must_return() or is_clear(), left_s)
 
         first = watch.stream.hold(LEAD_IN_S)
-        witness.back = back = self._order(valve.make_safe)
+        witness.back = back = self._order_back()
         self._caller.report(plan.return_phase, 0.0)
         if self._never_moved() and not proving:
             vigil.until(plan.return_phase, lambda: False, plan.response_s)
@@ -100,16 +101,25 @@ class Cycle:
             yardstick.learn(reading)
         return Outcome(self._caller.cancellation() or result, seen_back, witness.learnt(), witness.share)
 
-    def _order(self, move: Callable[[], None]) -> Order:
-        move()
-        trace = self._watch.trace
-        return Order(trace, trace.count, trace.points(self._plan.response_s + self._watch.backlog_s))
+    def _order_back(self) -> Order:
+        """An order whose answer is lost is given again under watch. Any one of them may be the one that is obeyed."""
+        trace, at = self._watch.trace, self._watch.trace.count
+        for _ in range(RETURN_RETRIES):
+            with suppress(DaqError):
+                self._valve.make_safe()
+                break
+            self._vigil.until(self._plan.return_phase, lambda: False, RETRY_S, shows_progress=False)
+        else:
+            self._valve.make_safe()
+        return Order(trace, at, trace.count - at + trace.points(self._plan.response_s + self._watch.backlog_s))
 
-    def _energise(self) -> None:
+    def _order_out(self) -> Order:
         try:
             self._valve.energise(self._plan.energised_s)
         except DaqError as error:  # it may have been obeyed all the same
             self._vigil.drive_error = error
+        trace = self._watch.trace
+        return Order(trace, trace.count, trace.points(self._plan.response_s + self._watch.backlog_s))
 
     def _never_moved(self) -> bool:
         """The order to leave failed, and no front has followed it."""

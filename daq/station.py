@@ -12,7 +12,14 @@ from typing import Self
 
 from daq.caller import Caller, Progress
 from daq.cycle import Cycle, Outcome
-from daq.errors import DaqError, DeviceUnavailableError, FaultLatchedError, LedgerError, ShotRefusedError
+from daq.errors import (
+    DaqError,
+    DeviceUnavailableError,
+    FaultLatchedError,
+    LedgerError,
+    ShotRefusedError,
+    ShotSpoiledError,
+)
 from daq.evidence.habit import Habit
 from daq.interlocks import Interlocks
 from daq.plan import ShotPlan, SurgePredictor
@@ -25,6 +32,7 @@ from pipeline.shot import Shot
 
 log = logging.getLogger(__name__)
 
+READINESS_RETRIES = 3
 STRANDED = "the valve could not be made safe"
 CUT_SHORT = "a shot was cut short, so neither its surge nor the valve's return was seen"
 
@@ -145,8 +153,17 @@ class Station:
         return outcome
 
     def _cycle_again(self, caller: Caller) -> Outcome:
+        """Samples that are lost before the valve moves cost nothing but another wait."""
         self.sampler.device.stop()
         self.interlocks.restart_rest()
+        strokes = self.strokes
+        for _ in range(READINESS_RETRIES):
+            try:
+                return self._cycle(caller, proving=True)
+            except ShotSpoiledError:
+                if self.strokes != strokes:
+                    raise
+                self.sampler.device.stop()
         return self._cycle(caller, proving=True)
 
     def _interrupt(self, *, wait_for_evidence: bool) -> None:

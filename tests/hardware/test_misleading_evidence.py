@@ -12,7 +12,7 @@ from edge.simulation import rig_for
 from simulators.rig.stem import Stem
 from tests.hardware.racing import fast_site, on_return, pipe, station_on, trusting
 from tests.hardware.support import fire
-from tests.hardware.test_evidence import assert_latched, assert_sound, both_duties, slow_to_open, switched
+from tests.hardware.test_evidence import assert_latched, assert_sound, both_duties, lose_samples, slow_to_open, switched
 
 pytestmark = pytest.mark.usefixtures("no_waiting")
 
@@ -119,3 +119,36 @@ def test_a_slow_end_valve_that_jams_late_in_its_stroke_is_not_open(
                 station.fire(threading.Event(), progress)
         assert rig.jam
         assert_latched(station, "may still be shut")
+
+
+@both_duties
+@pytest.mark.parametrize("obeyed", [False, True])
+def test_an_order_to_return_is_repeated_under_watch(tmp_path, safe, obeyed):
+    with trusting(tmp_path, safe=safe) as (station, rig):
+        make_safe, lost = rig.valve.make_safe, []
+
+        def unanswered_twice():
+            if rig.strokes and len(lost) < 2:
+                lost.append(obeyed and make_safe())
+                raise errors.DeviceUnavailableError("no reply")
+            make_safe()
+
+        rig.valve.make_safe = unanswered_twice
+        fire(station)
+        assert_sound(station, rig)
+        assert len(lost) == 2
+
+
+@pytest.mark.parametrize("phase", ["settling", "arming"])
+def test_a_proof_waits_again_after_losing_samples_at_rest(tmp_path, phase):
+    with trusting(tmp_path) as (station, rig):
+        on_return(rig, lose_samples(rig))
+        pending = [lose_samples(rig)]
+
+        def progress(now, _):
+            if now == phase and rig.strokes and pending:
+                pending.pop()()
+
+        station.fire(threading.Event(), progress)
+        assert_sound(station, rig)
+        assert (rig.strokes, pending) == (2, [])
