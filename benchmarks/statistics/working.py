@@ -89,7 +89,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     print("Targets: no wrong result in a sound main, at most 10 % inconclusive, and 90 to 99 % of intervals hold")
     with ProcessPoolExecutor(arguments.workers, mp_context=get_context("spawn")) as pool:
-        for label, count in (("leaking", arguments.leaking), ("sound", arguments.sound)):
+        for label, count in (("sound", arguments.sound), ("leaking", arguments.leaking)):
             seeds, everything = range(arguments.first_seed, arguments.first_seed + count), []
             jobs = {kind: [pool.submit(survey, kind, n, label == "leaking") for n in seeds] for kind in arguments.kinds}
             for kind in jobs if count else ():

@@ -82,7 +82,8 @@ def _averaged(system: PipeSystem, shots: Sequence[Shot]) -> Averaged:
     noise = np.median([shot.noise for shot in checked], axis=0)
     first_trip = int(SHORTEST_RECORD * trip * rate + 2 * duration)
     lead_in = min(first_trip + int(18 * duration), *(int(shot.front.middle) for shot in checked))
-    repeats, rise = align(checked, lead_in), median(shot.front.rise for shot in checked)
+    repeats = align(checked, lead_in)
+    rise = median(shot.front.rise * (1 + shot.front.spike / duration) for shot in checked)
     # What comes later, such as a valve that reopens early, only shortens the part that can be explained.
     keep = agreeing(repeats[..., : lead_in + first_trip], duration, rise, float(noise.max()))
     rejected += [
@@ -93,7 +94,7 @@ def _averaged(system: PipeSystem, shots: Sequence[Shot]) -> Averaged:
         repeats[:, 0].mean(axis=0),
         noise[0] / np.sqrt(len(repeats)),
         min(duration, max(system.valve.closure_time, 2 * held) * rate),
-        system.joukowsky_rise,
+        system,
     )
     return Averaged(system, repeats, rate, front, noise, tuple(f"{name}: {reason}" for name, reason in rejected), held)
 

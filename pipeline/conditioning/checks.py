@@ -73,7 +73,7 @@ def check_shot(system: PipeSystem, shot: Shot, trip: float, longest: float) -> C
         if np.ptp(head[row]) == 0:
             raise UntrustedError(f"the signal of sensor {sensor.id} is flat: check the transducer and its wiring")
 
-    front = find_front(head[0], noise[0], max(system.valve.closure_time, 2 * held) * rate, system.joukowsky_rise)
+    front = find_front(head[0], noise[0], max(system.valve.closure_time, 2 * held) * rate, system)
     if (head.shape[1] - front.start) / rate < needed:
         raise UntrustedError(too_short)
     head = head[:, : int(front.end + 1.1 * longest * rate)]

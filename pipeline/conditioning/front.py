@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.arrays import Floats
+from pipeline.model.system import PipeSystem
 from pipeline.untrusted import UntrustedError
 
 LEAST_SPIKE = 0.12  # of the peak: a near leak or change of bore lowers the front by less
@@ -34,8 +35,9 @@ def smooth(values: Floats, width: float) -> Floats:
     return np.asarray(values[0] + (total[2 * half + 1 :] - total[: -2 * half - 1]) / (2 * half + 1))
 
 
-def find_front(head: Floats, noise: float, closure: float, expected_rise: float) -> Front:
-    """`closure` is the nominal closure time in samples; it and `expected_rise` only set the scale of the search."""
+def find_front(head: Floats, noise: float, closure: float, system: PipeSystem) -> Front:
+    """`closure` is the nominal closure time in samples; it and the site only set the scale of the search."""
+    expected_rise = system.joukowsky_rise
     calm = smooth(head, closure / 2)
     lag = min(max(int(2 * closure), 2), len(head) // 2)
     climb = calm - calm[(np.arange(len(calm)) - lag).clip(min=0)]
@@ -63,6 +65,8 @@ def find_front(head: Floats, noise: float, closure: float, expected_rise: float)
         return float(np.mean(head[by : by + max(int(closure / 4), 1)])) - steady_head
 
     spike, calmed = 0.0, _end_of_spike(slope / slope[peak], end, closure)
+    if not system.is_unbranched and calmed - start > 2.6 * closure:  # a junction's echo, which follows the front
+        calmed = end
     if (
         0.15 < risen(calmed) / max(float(calm[start : end + 1].max()) - steady_head, 1e-9) < 1 - LEAST_SPIKE
         and calmed > end

@@ -109,7 +109,10 @@ class Walk:
         """A search is dear. Where the fit fails, one is made only if `eager`: there are pipes not yet searched."""
         fit, setting = self._refitted(start), start.setting
         if not _is_explained(fit):
-            if not eager:
+            foreign = min(map(self._site.echo_time, setting.heard_boundaries), default=math.inf)
+            if not eager or (
+                not self._site.system.is_unbranched and not self._known and _explained_span(fit) > foreign
+            ):
                 return Search(Belief(fit))
             # Against a baseline there is seldom more than one loud echo. Without one there may be a row of them.
             first, second = (self._peeled, self._searched) if self._known else (self._searched, self._peeled)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline.conditioning.front import smooth
-from pipeline.detection.belief import Belief, threshold
+from pipeline.detection.belief import POOR_MODEL, Belief, threshold
 from pipeline.detection.replicas import ScannedKind, track_along
 from pipeline.fitting.hypothesis import Anomaly, Hypothesis
 from pipeline.fitting.setting import Setting
@@ -39,7 +39,9 @@ def _may_be_masked(belief: Belief, anomaly: Anomaly) -> bool:
     setting = belief.fit.setting
     if (setting.cells and not setting.known) or (anomaly.kind != "leak" and belief.fit.echo_share(anomaly) < PLAIN):
         return False
-    return setting.site.system.is_unbranched or belief.heard(anomaly) > 1.5 * belief.unevenness
+    # Among a network's own unlisted echoes, something could always be fitted.
+    crowded = not setting.site.system.is_unbranched and belief.unevenness > POOR_MODEL / 5
+    return not crowded or belief.heard(anomaly) > 1.5 * belief.unevenness
 
 
 def _probes(setting: Setting) -> tuple[ScannedKind, ...]:

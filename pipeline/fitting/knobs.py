@@ -42,7 +42,7 @@ RISER_STORAGE = Knob("riser_storage")
 SPREADS = {
     "speed": (0.05, 0.03),
     "pipe_speed": (0.05, 0.002),
-    "bore": (0.05, 0.002),
+    "bore": (0.02, 0.002),
     "friction": (0.5, 0.3),
     "unsteady": (0.7, 0.3),
     "unsteady_shape": (1.0, 0.3),
@@ -60,6 +60,7 @@ SPREADS = {
 # soil, lining, dissolved air and any error in the unsteady friction's kernel all act like it.
 CREEP_SPECTRA = {"plastic": (1.9, 0.1), "rigid": (2.5, 0.005)}
 SERVICE_PIPES = 0.03  # in a network, unlisted service pipes take up water as a creeping wall does
+SERVICE_TIME = 0.15  # s; they are full by then
 CREEP_SINCE_BASELINE = 0.3
 PLASTIC_SINCE_BASELINE = 0.015  # its wave speed follows the temperature more closely
 
@@ -96,9 +97,9 @@ def knob_spreads(
         spreads |= {Knob("pipe_speed", pipe.id): PLASTIC_SINCE_BASELINE for pipe in system.pipes if is_plastic(pipe)}
     for wall in sorted({wall_class(pipe) for pipe in system.pipes}):
         ratio, spread = CREEP_SPECTRA[wall]
-        spread = spread if system_is_unbranched else max(spread, SERVICE_PIPES)
         for time in _times(closure / 8, 2 * trip, ratio):
-            spreads[Knob("creep", wall, time)] = spread * (CREEP_SINCE_BASELINE if since_baseline else 1)
+            services = SERVICE_PIPES * (not system_is_unbranched and time < SERVICE_TIME)
+            spreads[Knob("creep", wall, time)] = max(spread, services) * (CREEP_SINCE_BASELINE if since_baseline else 1)
     return spreads
 
 

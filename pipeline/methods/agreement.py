@@ -62,13 +62,14 @@ def _cross_check(survey: Explanation) -> Opinion:
 
     for leak in fitted:
         # A first echo read by itself is unreliable close beside another, or in the company of a much larger one.
-        others = (other for other in fitted if other is not leak)
+        others = [other for other in fitted if other is not leak]
         overshadowed = any(other.area > DWARFED * leak.area or fronts_apart(leak, other) < CROWDED for other in others)
         if reader.expected_score(leak) > plain and not overshadowed:
             echo = next((echo for echo in finding.leaks if fronts_apart(leak, echo) < 1), None)
-            if not echo:
+            # In a network the echoes of one leak are many, and the method's own list is less sure than its height.
+            if not echo and fit.setting.site.system.is_unbranched:
                 return Opinion(finding, f"sees no first echo from the leak that mfp finds at {_where(leak)}")
-            if echo.pipe == leak.pipe and not leak.area / SAME_SIZE < echo.area < leak.area * SAME_SIZE:
+            if not 1 / SAME_SIZE < reader.height(leak, others) < SAME_SIZE:
                 return Opinion(finding, f"gives the leak at {_where(leak)} a very different size from mfp")
     for echo in () if fitted else finding.leaks:
         if reader.expected_score(echo) > plain:

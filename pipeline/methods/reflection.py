@@ -23,6 +23,7 @@ from pipeline.model.system import Leak
 
 GATE = 3.0  # fronts to each side of an echo
 EDGE = 1.5  # fronts: an echo this near the closure or a pipe's end cannot be read off
+AUDIBLE = 500.0  # the score of a hole as large as the bore, under which a place is as good as unheard
 MOST_POINTS = 500
 
 
@@ -50,12 +51,17 @@ class FirstEchoes:
         norms = np.linalg.norm(templates, axis=1) + 1e-30
         is_open = np.concatenate([self._readable(*place) for place in places])
 
+        if self._survey.leaks and not fit.setting.site.system.is_unbranched:
+            is_open &= matched  # in a network a leak's later echoes would pass for first ones from farther off
         leaks: list[Anomaly] = []
+        is_open &= norms * np.array([fit.setting.system.pipe(pipe).area for pipe in pipes]) > AUDIBLE
         first = scores = self._scores(templates, times, leaks) / norms * is_open
-        while len(leaks) < MOST_LEAKS and (best := scores.max()) > threshold(fit) * self._survey.search.belief.clutter:
+        while len(leaks) < MOST_LEAKS and (best := scores.max()) > (
+            least := threshold(fit) * self._survey.search.belief.clutter
+        ):
             # The earliest goes first, since a later peak may be its second echo.
-            delay = times[scores > best / 2, 0].min()
-            near = np.flatnonzero((np.abs(times[:, 0] - delay - front / 2) < front) & (scores > best / 2))
+            delay = times[scores > (least := max(best / 4, least)), 0].min()
+            near = np.flatnonzero((np.abs(times[:, 0] - delay - front / 2) < front) & (scores > least))
             near = near[np.abs(times[near, 0] - times[near[np.argmax(scores[near])], 0]) < front / 2]
             peak = int(near[np.argmax(scores[near] * (1 + matched[near]))])
             found = Anomaly("leak", pipes[peak], float(positions[peak]), float(scores[peak] / norms[peak]))
@@ -67,6 +73,13 @@ class FirstEchoes:
         shown = np.split(first.clip(min=0) ** 2, np.cumsum([len(positions) for _, positions in places])[:-1])
         curves = tuple(Curve(pipe, along, score) for (pipe, along), score in zip(places, shown, strict=True))
         return Finding(tuple(leak.as_leak() for leak in leaks), curves)
+
+    def height(self, leak: Leak, others: list[Leak]) -> float:
+        """Of the first echo from this leak's place, over the height that the leak would give."""
+        anomalies = [Anomaly("leak", one.pipe, one.position, one.area) for one in (*others, leak)]
+        times = self._fit.echo_times(leak.pipe, np.array([leak.position]))
+        heard, left = (self._errors(self._with(some), times)[0] for some in (anomalies[:-1], anomalies))
+        return float(heard @ (heard - left) / ((heard - left) @ (heard - left) + 1e-30))
 
     def expected_score(self, leak: Leak) -> float:
         """The score that such a leak would get; zero where its echo cannot be read."""
