@@ -90,9 +90,8 @@ def confirm_limits(plan: ShotPlan, witness: Witness, vigil: Vigil, watch: Watch,
     if doubt and (watch.breaks or watch.time_s < end_s):
         raise FaultLatchedError(f"the surge may have passed the limits unseen: {doubt} ({vigil.trouble()})")
     if witness.front() is None:
-        raise FaultLatchedError(
-            "the surge may have passed the limits unseen: no sensor heard the valve, so check their isolating cocks"
-        )
+        cause = vigil.trouble() or "are their isolating cocks open?"
+        raise FaultLatchedError(f"the surge may have passed the limits unseen: no sensor heard the valve ({cause})")
     if doubt := _overshoot(plan, witness.front_at_valve(), watch, reach):  # the sensors see only their own places
         raise FaultLatchedError(f"the surge may have passed the limits away from the sensors: {doubt}")
 
