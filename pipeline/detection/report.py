@@ -45,11 +45,9 @@ def findings_of(explanation: Explanation) -> Findings:
     echoes = []
     for index, (anomaly, contest) in enumerate(zip(fit.hypothesis.anomalies, explanation.search.contests, strict=True)):
         of_strength, of_position = fit.deviations(index)
-        # A faint echo's likelihood has heavier tails than its curvature says.
-        faintness = 1 + 10 * (belief.clutter / belief.against_noise(index)) ** 2
         echoes.append(
             Echo(
-                best=reading(anomaly, max(faintness * of_position, contest.breadth / belief.clutter)),
+                best=reading(anomaly, max(of_position, contest.breadth / belief.clutter)),
                 rivals=tuple(reading(rival.anomaly, rival.deviation) for rival in contest.rivals),
                 strength_deviation=math.hypot(belief.clutter * of_strength, belief.model_error * anomaly.strength),
                 head=fit.setting.pressure_head(anomaly.pipe, anomaly.position),

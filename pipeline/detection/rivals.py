@@ -71,9 +71,11 @@ def challenge(belief: Belief, index: int) -> Fit | Contest:
     named = [holder, *(rival.anomaly for rival in rivals)]
     rivals += [peak for peak in peaks if not _among(fit, peak.anomaly, named if doubt > 0.1 else tried + named)]
 
+    # A faint echo's peak is flatter than its curvature says, even in an exact model.
+    tops = peaks if doubt > belief.model_error else list(_peaks(scan, chance, 0.0))
+
     def breadth(anomaly: Anomaly) -> float:
-        own = (peak for peak in peaks if _among(fit, peak.anomaly, [anomaly]))
-        return max((peak.deviation for peak in own), default=0.0) * (doubt > belief.model_error)
+        return max((top.deviation for top in tops if _among(fit, top.anomaly, [anomaly])), default=0.0)
 
     return Contest([Rival(one.anomaly, max(one.deviation, breadth(one.anomaly))) for one in rivals], breadth(holder))
 
@@ -89,7 +91,8 @@ def _peaks(scan: Scan, chance: float, share: float) -> Iterator[Rival]:
             position, area = float(profile.positions[top]), float(profile.scores[top] * profile.deviations[top])
             leak = Anomaly("leak", profile.pipe.id, position, area)
             if scan.fit.echo_share(leak) < 1:
-                yield Rival(leak, float(np.abs(profile.positions[run] - position).max()) / 2)
+                resolved = len(run) > 2  # two points may merely straddle a sharp peak
+                yield Rival(leak, resolved * float(np.abs(profile.positions[run] - position).max()) / 2)
 
 
 def _candidates(scan: Scan, holder: Anomaly) -> Iterator[Candidate]:
