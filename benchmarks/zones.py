@@ -27,6 +27,7 @@ HYDRANTS = 3
 LEAST_PRESSURE = 25.0  # m
 LEAK_DISTANCES = (50.0, 150.0)  # m along the mains; a 0.05 s closure blurs the first 30 m
 CLEAR_OF_NODES = 10.0  # m, so that the leak has one right pipe
+STREET_BORE = 0.2  # m: in a wider main the leak grows with the section, or its echo would fade with it
 ZONE_RADIUS = 600  # m, when the whole model is simulated
 
 
@@ -37,6 +38,7 @@ class Case:
     pipe: str
     position: float
     distance: float
+    bore: float
     whole: bool
 
 
@@ -78,7 +80,8 @@ def draw_cases(path: Path, seed: int) -> Iterator[Case]:
     drawn = 0
     for hydrant in hydrants:
         if places := _leak_places(hydrant, touching, plain):
-            yield Case(path, hydrant, *choose.choice(places), whole=not drawn)
+            pipe, position, distance = choose.choice(places)
+            yield Case(path, hydrant, pipe, position, distance, model.links[pipe].diameter, whole=not drawn)
             drawn += 1
         if drawn == HYDRANTS:
             return
@@ -116,7 +119,7 @@ def survey(case: Case, run: Runner, arguments: argparse.Namespace) -> dict[str, 
         run("import-epanet", *source, "--whole", "--out", world)
     run("import-epanet", *source, *(("--radius-m", ZONE_RADIUS) if case.whole else ()), "--out", site)
     run("check", site)
-    leak = f"{case.pipe}:{case.position:g}:{arguments.area_mm2:g}"
+    leak = f"{case.pipe}:{case.position:g}:{arguments.area_mm2 * max(case.bore / STREET_BORE, 1) ** 2:.0f}"
     run("simulate", world, f"--leak={leak}", "--seed", arguments.seed, "--out", shots)
     if arguments.baseline:
         run("simulate", world, "--intact", "--seed", arguments.seed + 1, "--out", sound)
@@ -150,7 +153,7 @@ def main() -> int:
     parser.add_argument("models", type=Path, help="a folder of .inp files")
     parser.add_argument("--only", action="append", metavar="MODEL", help="by its name without .inp; repeatable")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--area-mm2", type=float, default=60.0, help="of the leak")
+    parser.add_argument("--area-mm2", type=float, default=60.0, help="of the leak, in a main of up to 200 mm")
     parser.add_argument("--baseline", action="store_true", help="also give the analysis a survey of the sound pipes")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="a new folder for the sites, shots and outputs")
     arguments = parser.parse_args()
