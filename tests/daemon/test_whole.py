@@ -110,6 +110,23 @@ def test_an_accepted_baseline_is_used_from_then_on_and_outlives_pruning(tmp_path
 
 
 @pytest.mark.slow
+def test_of_two_baselines_the_nearer_serves_whichever_was_accepted_last(tmp_path, cli):
+    as_built = {"leak": None}
+    repaired = as_built | {"repair": [{"pipe": "main", "from_m": 200, "to_m": 206, "material": "pvc"}]}
+    states = [as_built, repaired, as_built, repaired, {}]
+    for seed, state in enumerate(states):
+        with running(path := write_site(tmp_path, simulator=state | {"seed": seed})):
+            cli("survey", path)
+            if seed < 2:
+                cli("accept-baseline", path)
+    *sound, leaking = cli("history", path, "--json")[2:]
+    told = [(result["baseline_name"], result["verdict"], result["features"]) for result in sound]
+    assert told == [("survey 1", "no_leak", []), ("survey 2", "no_leak", [])]
+    assert leaking["baseline_name"] == "survey 1"
+    assert [leak["position_m"] for leak in leaking["leaks"]] == [pytest.approx(LEAK_M, abs=1)]
+
+
+@pytest.mark.slow
 def test_an_adaptive_survey_of_a_plain_leak_stops_early(tmp_path, rigs, cli):
     with running(path := write_site(tmp_path, survey={"repeats": None, "min_repeats": 2, "max_repeats": 12})):
         cli("survey", path)
