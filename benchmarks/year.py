@@ -116,7 +116,7 @@ def judge(weeks: list[Week]) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seed", type=int, default=0, help="chooses the main, and each week's noise and head")
-    parser.add_argument("--keep", type=Path, metavar="DIR", help="a new folder in which to leave the site and its store")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="a new folder for the site and its store")
     arguments = parser.parse_args()
     if arguments.keep and arguments.keep.exists():
         parser.error(f"{arguments.keep} exists already")
