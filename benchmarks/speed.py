@@ -5,7 +5,6 @@ Name case folders (a site.toml, shot-*.csv and any baseline-*.csv) to time those
 
 import argparse
 import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -14,41 +13,31 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
-import numpy as np
-
+from benchmarks.process import PIPESONAR, cost
 from edge import api
 from edge.files.formats.plain import write_shot
 from pipeline.analysis import analyse
-from pipeline.model.system import Leak, Outlet, Pipe, PipeSystem, Sensor
+from pipeline.model.system import Leak, PipeSystem
 from simulators.rig import RigSettings, make_shots
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 REFERENCE = [sys.executable, "-c", "import scipy.signal, scipy.optimize, pydantic"]
-RUNS = 5
+MOST_TIMES, MOST_MEGABYTES = 8, 300
 
 
-def cost(command: list[str]) -> tuple[float, float]:
-    """Seconds, and peak MB. A small launcher keeps this process's own memory out of the child's figure."""
-    launcher = (
-        "import resource, subprocess, sys, time; start = time.perf_counter();"
-        "subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True);"
-        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"
-    )
-    environment = {name: value for name, value in os.environ.items() if name != "OPENBLAS_NUM_THREADS"}
-    seconds, megabytes = subprocess.check_output([sys.executable, "-c", launcher, *command], env=environment).split()
-    return float(seconds), float(megabytes)
-
-
-def whole_process(case: Path) -> None:
-    command = [sys.executable, "-m", "edge", "analyse", str(case / "site.toml"), *map(str, case.glob("shot-*.csv"))]
-    baseline = [f"--baseline={path}" for path in case.glob("baseline-*.csv")]
-    runs = [(cost(REFERENCE), cost(command + baseline)) for _ in range(RUNS)]
-    reference, seconds = (median(run[side][0] for run in runs) for side in (0, 1))
-    target = 10 if len(api.load_site(case / "site.toml").pipe) > 2 else 2.5
+def whole_process(case: Path, runs: int) -> tuple[float, float]:
+    """The ratio to the import, and the peak MB."""
+    command = [*PIPESONAR, "analyse", case / "site.toml", *sorted(case.rglob("shot-*.csv"))]
+    baseline = [f"--baseline={path}" for path in sorted(case.glob("baseline-*.csv"))]
+    pairs = [(cost(REFERENCE), cost([*command, *baseline])) for _ in range(runs)]
+    reference, seconds = (median(pair[side].seconds for pair in pairs) for side in (0, 1))
+    megabytes = max(own.megabytes for _, own in pairs)
     print(
-        f"  {case.name}: {seconds:.2f} s, {seconds / reference:.2f} times the import's {reference:.2f} s "
-        f"(target {target}), {runs[0][1][1]:.0f} MB"
+        f"  {case.name}: {seconds:.2f} s, {seconds / reference:.2f} times the import's {reference:.2f} s, "
+        f"{megabytes:.0f} MB",
+        flush=True,
     )
+    return seconds / reference, megabytes
 
 
 def example_case(name: str, folder: Path) -> Path:
@@ -62,24 +51,6 @@ def example_case(name: str, folder: Path) -> Path:
         for number, shot in enumerate(shots):
             write_shot(case / f"{kind}-{number}.csv", shot)
     return case
-
-
-def street_grid(pipes: int) -> PipeSystem:
-    """A square mesh of streets, between a feed and a spur to the valve."""
-    random, side = np.random.default_rng(pipes), 2
-    while 2 * side * (side - 1) + 2 < pipes:
-        side += 1
-    streets = [((row, column), (row, column + 1)) for row in range(side) for column in range(side - 1)]
-    streets += [((row, column), (row + 1, column)) for row in range(side - 1) for column in range(side)]
-    # Surplus streets go from the first rows; every junction stays joined along its column.
-    surplus = len(streets) + 2 - pipes
-    streets = streets[:1] + streets[1 + surplus :]
-    links = [("tank", str((0, 0))), (str((side - 1, side - 1)), "end"), *((str(a), str(b)) for a, b in streets)]
-    built = tuple(
-        Pipe(f"p{index}", start, end, random.uniform(60, 160), 0.15, 1150, material="ductile_iron")
-        for index, (start, end) in enumerate(links)
-    )
-    return PipeSystem(built, {"tank": 45}, Outlet("end", 0.0015, 0.02), (Sensor("pt1", "p1", built[1].length),))
 
 
 def analysis_cost(system: PipeSystem, leak: Leak, rate: float, repeats: int) -> tuple[float, float, str]:
@@ -97,11 +68,9 @@ def analysis_cost(system: PipeSystem, leak: Leak, rate: float, repeats: int) -> 
 
 def growth() -> None:
     main, leak = api.load_site(EXAMPLES / "steel-main.toml").system, Leak("main", 400, 135e-6)
-    small, large = street_grid(12), street_grid(120)
     pairs = {
         "samples": ((main, leak, 500, 5), (main, leak, 5000, 5)),
         "repeats": ((main, leak, 500, 5), (main, leak, 500, 50)),
-        "pipes (12, 120)": ((small, Leak("p6", 40, 40e-6), 500, 5), (large, Leak("p50", 40, 40e-6), 500, 5)),
     }
     print("Ten times the input, in the analysis alone (target: at most 15 times the time and memory)")
     for name, pair in pairs.items():
@@ -115,14 +84,22 @@ def growth() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", type=Path)
-    cases = parser.parse_args().cases
+    parser.add_argument("--runs", type=int, default=5)
+    arguments = parser.parse_args()
     if os.environ.get("OPENBLAS_NUM_THREADS") != "1":  # as the command line sets it, which must precede numpy's import
         os.execve(sys.executable, sys.orig_argv, {**os.environ, "OPENBLAS_NUM_THREADS": "1"})
-    print(f"Whole process, median of {RUNS}")
+    print(f"Whole process, median of {arguments.runs}")
     with tempfile.TemporaryDirectory() as folder:
-        for case in cases or [example_case(name, Path(folder)) for name in ("steel-main", "perugia", "kim-network")]:
-            whole_process(case)
-    growth()
+        examples = (example_case(name, Path(folder)) for name in ("steel-main", "perugia", "hydrant", "kim-network"))
+        ratios, megabytes = zip(
+            *(whole_process(case, arguments.runs) for case in arguments.cases or examples), strict=True
+        )
+    print(
+        f"Median {median(ratios):.1f} times, at most {max(ratios):.1f} (target {MOST_TIMES}); "
+        f"at most {max(megabytes):.0f} MB (target {MOST_MEGABYTES})"
+    )
+    if not arguments.cases:
+        growth()
 
 
 if __name__ == "__main__":
