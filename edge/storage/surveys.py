@@ -155,6 +155,6 @@ class Surveys(Queries):
 
 
 def _shot(sensors: tuple[str, ...], packed: bytes, rate: float, name: str, defect: str | None, notes: str) -> Shot:
-    head = np.frombuffer(zlib.decompress(packed), "<f8").astype(np.float64)
-    head = head.reshape(len(sensors), head.size // len(sensors))
+    samples = np.frombuffer(zlib.decompress(packed), "<f8").astype(np.float64)
+    head = samples.reshape(len(sensors), samples.size // len(sensors))
     return Shot(head, rate, sensors, name, defect, tuple(json.loads(notes)))

@@ -85,6 +85,9 @@ def _course(belief: Belief, profile: Profile, speeds: Speeds, zones: list[tuple[
     observation = fit.setting.observation
     unheard = fit.echo_times(pipe.id, profile.positions).min(axis=1) > observation.span - observation.front_duration
     smallest[unheard] = math.inf
+    at_boundary = np.zeros(len(profile.positions), dtype=bool)
+    for paths, time in zones:
+        at_boundary |= paths.along(pipe, profile.positions) < time
     sensors = [sensor for sensor in fit.setting.system.sensors if sensor.pipe == pipe.id]
     return Course(
         pipe=pipe,
@@ -98,9 +101,7 @@ def _course(belief: Belief, profile: Profile, speeds: Speeds, zones: list[tuple[
             sorted((pipework.placed(s).position, s.position) for s in sensors if pipework.knob("place", s.id))
         ),
         positions=profile.positions,
-        at_boundary=np.any(
-            [paths.along(pipe, profile.positions) < time for paths, time in zones] or [0 * unheard], axis=0
-        ),
+        at_boundary=at_boundary,
         smallest=smallest,
         shares=smallest * per_area,
     )
