@@ -59,10 +59,11 @@ class FirstEchoes:
         while len(leaks) < MOST_LEAKS and (best := scores.max()) > (
             least := threshold(fit) * self._survey.search.belief.clutter
         ):
-            # The earliest goes first, since a later peak may be its second echo.
-            delay = times[scores > (least := max(best / 4, least)), 0].min()
-            near = np.flatnonzero((np.abs(times[:, 0] - delay - front / 2) < front) & (scores > least))
-            near = near[np.abs(times[near, 0] - times[near[np.argmax(scores[near])], 0]) < front / 2]
+            # The earliest peak goes first, since a later one may be its second echo.
+            high = np.flatnonzero(scores > max(best / 4, least))
+            delays = times[high, 0]
+            tops = scores[high] >= (scores[high] * (np.abs(delays[:, None] - delays) < front)).max(axis=1)
+            near = high[np.abs(delays - delays[tops].min()) < front / 2]
             peak = int(near[np.argmax(scores[near] * (1 + matched[near]))])
             found = Anomaly("leak", pipes[peak], float(positions[peak]), float(scores[peak] / norms[peak]))
             if leaks and found.strength < 0.05 * max(leak.strength for leak in leaks):

@@ -10,7 +10,7 @@ from pipeline.methods.inverse.leak_signal import POINTS_PER_FRONT, PipeEchoes
 from pipeline.model.system import Leak
 
 FAINTEST = 0.25  # of the largest area so far: anything less may be what a rough subtraction left
-BORNE_OUT = 0.7  # of an even share of the best match to the whole signal: a fall may be a later echo from elsewhere
+BORNE_OUT = 0.5  # of an even share of the best match to the whole signal: a fall may be a later echo from elsewhere
 WINDOW = 4  # fronts after a fall: in a loop the very first echo can be too faint to see, and the next tell which it was
 LARGEST_AREA = 0.1  # of the pipe's
 
