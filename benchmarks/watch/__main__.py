@@ -17,7 +17,7 @@ from benchmarks.watch.week import week
 from tests.hardware.support import bench
 
 LEARNING_MIN = 180
-DROPS_M = (0.7, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0, 7.0, 10.0)
+DROPS_M = (0.7, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0, 7.0, 10.0, 15.0)
 
 
 def events(arguments):

@@ -8,7 +8,7 @@ import numpy as np
 from pipeline.arrays import Floats
 
 LEAST_M = 0.6  # however quiet the main
-MARGIN, RINGING_MARGIN = 1.5, 2.0
+MARGIN = 2.0  # two of the largest ordinary changes may come together
 DAY_S, LATELY_S, RINGING_S = 86_400.0, 600.0, 20.0
 DAY_SHARE, LATELY_SHARE = 0.001, 0.02  # of the slots, which may be larger than what counts as ordinary
 STILL_FALLING, FALLING_SLOTS = 0.95, 6
@@ -22,13 +22,13 @@ class Background:
     """
 
     def __init__(self, sensors: int, slot_s: float) -> None:
-        self.threshold = np.full(sensors, np.inf)
+        self.threshold: Floats = np.full(sensors, np.inf)
         self.settling = False
         self._slot_s = slot_s
         self._changes = np.zeros((sensors, math.ceil(DAY_S / slot_s)))
         self._levels = np.zeros_like(self._changes)
         self._learnt = self._slots = 0
-        self._ordinary = np.zeros(sensors)
+        self._ordinary: Floats = np.zeros(sensors)
         self._ringing: deque[Floats] = deque(maxlen=max(2, math.ceil(RINGING_S / slot_s)))
         self._marginal: deque[tuple[int, Floats]] = deque(maxlen=MARGINAL_IN_A_DAY)
         self._least, self._slots_since_least = math.inf, 0
@@ -71,7 +71,7 @@ class Background:
             self._ordinary = np.maximum(_exceeded_by(kept, DAY_SHARE), _exceeded_by(latest, LATELY_SHARE))
         doubt = 1 + 3 / math.sqrt(max(self._learnt, 1))  # a short memory has not yet seen the larger taps
         ringing = np.max(self._ringing, axis=0) * (1 if self._learnt else doubt)
-        self.threshold = np.maximum(LEAST_M, np.maximum(MARGIN * doubt * self._ordinary, RINGING_MARGIN * ringing))
+        self.threshold = np.maximum(LEAST_M, MARGIN * np.maximum(doubt * self._ordinary, ringing))
 
     def _has_settled(self, change: Floats) -> bool:
         self._slots_since_least += 1
