@@ -5,12 +5,13 @@ clutter that the scan still shows, and never less than what the model's own erro
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from pipeline.conditioning.front import smooth
+from pipeline.detection.contest import Contest
 from pipeline.detection.scan import Scan
 from pipeline.fitting.fit import Fit
 from pipeline.fitting.hypothesis import Anomaly
@@ -64,9 +65,10 @@ def unevenness(fit: Fit) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Belief:
-    """In one fit's anomalies, and in candidates for it."""
+    """In one fit's anomalies, and in candidates for it. `contests` keeps those already held, which are dear."""
 
     fit: Fit
+    contests: dict[int, Contest] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def scan(self) -> Scan:

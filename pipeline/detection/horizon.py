@@ -60,11 +60,11 @@ class Walk:
         span = (JUST_PAST if setting.heard_boundaries else PAST_AN_ECHO) * echo * math.exp(
             -start.knobs[SPEED]
         ) + 3 * front
-        tried = [self._stage(self.carried(Fit.of(setting, start, NoiseLevels()), span), eager=True)]
+        reached = self._stage(self.carried(Fit.of(setting, start, NoiseLevels()), span), eager=True)
         # A burst echoes as a reservoir does, and draws the search for the speed to itself.
-        if not _is_explained(tried[0].fit) and abs(start.knobs[SPEED]) > 0.05:
-            tried.append(self._stage(Fit.of(setting, nominal, NoiseLevels()), eager=True))
-        reached, sure = max(tried, key=_reach), None
+        if not _is_explained(reached.fit) and abs(start.knobs[SPEED]) > 0.05:
+            reached = max(reached, self._stage(Fit.of(setting, nominal, NoiseLevels()), eager=True), key=_reach)
+        sure = None
         while _is_explained(reached.fit):
             sure, span = reached, reached.fit.setting.observation.span
             if span >= 0.98 * self._longest(sure.fit):

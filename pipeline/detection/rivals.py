@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from pipeline.detection.belief import Belief, drains
+from pipeline.detection.contest import Contest, Rival
 from pipeline.detection.proposals import PROBES
 from pipeline.detection.scan import Candidate, Scan
 from pipeline.fitting.fit import Fit
@@ -21,22 +22,15 @@ MARGIN = 7.0  # the χ² by which a rival must lose, besides what the model's er
 LOUD = 0.3  # of the wave
 
 
-@dataclass(frozen=True)
-class Rival:
-    anomaly: Anomaly
-    deviation: float
-
-
-@dataclass(frozen=True)
-class Contest:
-    """The rivals that cannot be ruled out, best first, and how uncertain the breadth of its own peak leaves a place."""
-
-    rivals: Sequence[Rival] = ()
-    breadth: float = 0.0
-
-
 def challenge(belief: Belief, index: int) -> Fit | Contest:
     """A better fit if a rival wins."""
+    outcome = belief.contests.get(index) or _met(belief, index)
+    if isinstance(outcome, Contest):
+        belief.contests[index] = outcome
+    return outcome
+
+
+def _met(belief: Belief, index: int) -> Fit | Contest:
     fit, holder = belief.fit, belief.fit.hypothesis.anomalies[index]
     scan = Scan(fit.with_hypothesis(fit.hypothesis.minus(index)))
     candidates = sorted(_candidates(scan, holder), key=lambda found: -found.score)
@@ -118,7 +112,11 @@ def _storing_as_much(fit: Fit, air: Anomaly, holder: Anomaly) -> Iterator[Anomal
     if holder.kind in ("air", "repair") and per_metre > 0 and _among(fit, replace(air, kind=holder.kind), [holder]):
         air = replace(holder, kind="air", strength=holder.strength * (per_metre if holder.kind == "repair" else 1))
         yield air
-    if not is_plastic(pipe) and per_metre > 0:
+    # The shortest pieces echo just as air does, so they matter only in naming such an echo.
+    shortest = (
+        0.0 if holder.kind in ("air", "repair") else REPAIR_WAVE_SPEED * fit.setting.observation.front_duration / 20
+    )
+    if not is_plastic(pipe) and per_metre > 0 and air.strength > shortest * per_metre:
         yield Anomaly("repair", pipe.id, 0.0, 0.01).moved_to(air.position, air.strength / per_metre, pipe)
 
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 from pipeline.detection.belief import Belief, threshold
+from pipeline.detection.contest import Contest, Rival
 from pipeline.detection.proposals import best_proposal
-from pipeline.detection.rivals import Contest, Rival, challenge
+from pipeline.detection.rivals import challenge
 from pipeline.fitting.fit import Fit
 from pipeline.fitting.hypothesis import Anomaly, Hypothesis
 

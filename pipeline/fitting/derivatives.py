@@ -81,21 +81,23 @@ def _by_pipework(prediction: Prediction) -> dict[Knob, Complexes]:
     def add(knob: Knob, change: Complexes) -> None:
         total[knob] = change if total[knob] is nothing else total[knob] + change
 
+    # By the losses that go as 1 / s, and by the two unsteady terms.
+    by_steady, by_unsteady = np.zeros((2, 2, *nothing.shape), dtype=np.complex128)
     for medium in pipework.media.values():
         pipe, by_line = medium.pipe, [pipework.sensitivity(line) for line in medium.lines]
-        by_shunt, by_series = np.sum(by_line, axis=0)
-        by_inertia, (textbook, shape) = by_series / medium.inertia, setting.unsteady_terms(pipe)
-        add(names.SPEED, -2 * by_shunt)
-        add(names.FRICTION, by_inertia * medium.friction)
-        add(names.VISCOUS, by_inertia * pipework.viscous(pipe))
-        add(names.UNSTEADY, by_inertia * textbook)
-        add(names.UNSTEADY_SHAPE, by_inertia * shape)
+        by_shunt, by_series = np.sum(by_line, axis=0) if len(by_line) > 1 else by_line[0]
+        by_inertia = by_series / medium.inertia
+        by_steady += np.multiply.outer((medium.friction, pipework.viscous(pipe)), by_inertia)
+        by_unsteady += setting.unsteady_terms(pipe)[:, None] * by_inertia
+        add(names.SPEED, by_speed := -2 * by_shunt)
+        add(Knob("pipe_speed", pipe.id), by_speed)
         add(Knob("creep", wall_class(pipe)), by_shunt / medium.storage)
-        add(Knob("pipe_speed", pipe.id), -2 * by_shunt)
         add(Knob("bore", pipe.id), by_shunt - by_series)
         if Knob("cell", pipe.id) in knobs:
             for line, (of_shunt, of_series) in zip(medium.lines, by_line, strict=True):
                 add(Knob("cell", pipe.id, pipework.cell(line.segment)), of_shunt - of_series)
+    total[names.FRICTION], total[names.VISCOUS] = by_steady * prediction.grid.per_s
+    total[names.UNSTEADY], total[names.UNSTEADY_SHAPE] = by_unsteady
     if pipework.riser:
         total[names.RISER_STORAGE], total[names.RISER_INERTIA] = field.sensitivity(pipework.riser)
     for knob in knobs:

@@ -192,8 +192,9 @@ class Fit:
 
     @cached_property
     def _curvature(self) -> Floats:
-        curvature = self.slopes @ self.slopes.T
-        return np.asarray(curvature + np.diag(1 + 1e-13 * np.diag(curvature)))
+        curvature: Floats = self.slopes @ self.slopes.T
+        np.fill_diagonal(curvature, 1 + (1 + 1e-13) * np.diag(curvature))
+        return curvature
 
     @cached_property
     def held_deviations(self) -> Floats:

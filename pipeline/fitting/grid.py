@@ -23,6 +23,7 @@ class LaplaceGrid:
         self.damping = WRAP_ROUND_NEPERS / (self._size * step)
         bins = np.arange(3 * self._size // 4)
         self.s: Complexes = np.asarray(self.damping + 2j * np.pi * bins / (self._size * step), dtype=complex)
+        self.per_s: Complexes = 1 / self.s
         self.taper: Floats = np.sin(np.pi / 2 * np.clip((1 - bins / len(bins)) / 0.15, 0, 1)) ** 2
         self.times: Floats = step * np.arange(count, dtype=np.float64)
         self.fine_times: Floats = step / 2 * np.arange(2 * count + 32, dtype=np.float64)

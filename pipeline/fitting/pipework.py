@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -26,14 +27,14 @@ REPAIR_WAVE_SPEED = 400.0
 class Medium:
     """What the lines of one pipe share while they carry one flow. `inserts` are the gates and repairs they lie in.
 
-    `inertia` and `storage` are over those of a lossless elastic pipe, and `friction` is the steady part of the first.
+    `inertia` and `storage` are over those of a lossless elastic pipe. `friction` / s is the steady part of the first.
     """
 
     pipe: Pipe
     inserts: tuple[Anomaly, ...]
     inertia: Complexes
     storage: Complexes
-    friction: Complexes
+    friction: float
     lines: list[Line]
 
 
@@ -51,6 +52,7 @@ class Pipework:
         self.nodes = [tuple(next(cuts) for _ in anomaly.edges) for anomaly in anomalies]
 
         self._creep = self._spectrum("creep")
+        self._storages: dict[object, Complexes] = {}
         self.media: dict[object, Medium] = {}
         self._alike: dict[object, tuple[Line, float]] = {}
         self.lines = [self._line(segment) for segment in self.layout.segments]
@@ -63,7 +65,7 @@ class Pipework:
         self.field = Field(self.layout, [*self.lines, *([self.riser] if self.riser else [])], self.shunts)
 
     def knob(self, name: str, of: str = "", at: float = 0.0) -> float:
-        return self.knobs.get(Knob(name, of, at), 0.0)
+        return self.knobs.get(cast(Knob, (name, of, at)), 0.0)  # a plain tuple is an equal key, and much quicker
 
     def wave_speed(self, pipe: Pipe) -> float:
         return pipe.wave_speed * math.exp(self.knob("speed") + self.knob("pipe_speed", pipe.id))
@@ -98,9 +100,9 @@ class Pipework:
         head = steady.node_heads[node] - system.elevations.get(node, 0.0) + self.setting.head_offset
         return system.demands[node] / (2 * max(head, 1.0))
 
-    def viscous(self, pipe: Pipe) -> Complexes:
-        """Laminar friction as a share of the inertia. How much of it acts at low flows is uncertain."""
-        return 8 / viscous_time(pipe) / self._s
+    def viscous(self, pipe: Pipe) -> float:
+        """Laminar friction, times s, as a share of the inertia. How much of it acts at low flows is uncertain."""
+        return 8 / viscous_time(pipe)
 
     def way_out(self, anomaly: Anomaly) -> tuple[str, Complexes]:
         """The boundary that an anomaly lies beyond, and the delay of the way from there to it and back."""
@@ -149,18 +151,22 @@ class Pipework:
         return line
 
     def _medium(self, pipe: Pipe, resistance: float, inserts: tuple[Anomaly, ...]) -> Medium:
-        textbook, shape = self.setting.unsteady_terms(pipe)
-        friction = GRAVITY * pipe.area * resistance * math.exp(self.knob("friction")) / self._s
-        inertia = 1 + friction + self.knob("viscous") * self.viscous(pipe)
-        inertia += (pipe.unsteady_friction + self.knob("unsteady")) * textbook + self.knob("unsteady_shape") * shape
-        stored = self.setting.remembered(("storage", pipe.creep), lambda: storage(pipe, self._s))
-        for insert in inserts:
-            if insert.kind == "gate":
-                inertia = inertia + GRAVITY * pipe.area * insert.strength / GATE_LENGTH / self._s
-            else:
-                plastic = storage(replace(pipe, creep=MATERIALS["pvc"].typical_creep), self._s)
-                stored = plastic * (pipe.wave_speed / REPAIR_WAVE_SPEED) ** 2
-        return Medium(pipe, inserts, inertia, stored + self._creep[wall_class(pipe)], friction, [])
+        friction = GRAVITY * pipe.area * resistance * math.exp(self.knob("friction"))
+        gates = GRAVITY * pipe.area * sum(one.strength for one in inserts if one.kind == "gate") / GATE_LENGTH
+        steady = friction + gates + self.knob("viscous") * self.viscous(pipe)
+        unsteady = pipe.unsteady_friction + self.knob("unsteady"), self.knob("unsteady_shape")
+        inertia = np.dot(unsteady, self.setting.unsteady_terms(pipe)) + steady * self.setting.observation.grid.per_s + 1
+        repaired = any(one.kind == "repair" for one in inserts)
+        return Medium(pipe, inserts, inertia, self._storage(pipe, repaired=repaired), friction, [])
+
+    def _storage(self, pipe: Pipe, *, repaired: bool) -> Complexes:
+        """Most pipes of a town share one."""
+        creep = MATERIALS["pvc"].typical_creep if repaired else pipe.creep
+        softer = (pipe.wave_speed / REPAIR_WAVE_SPEED) ** 2 if repaired else 1.0
+        if (key := (creep, softer, wall_class(pipe))) not in self._storages:
+            stated = self.setting.remembered(("storage", creep), lambda: storage(replace(pipe, creep=creep), self._s))
+            self._storages[key] = softer * stated + self._creep[key[2]]
+        return self._storages[key]
 
     def _reflections(self) -> dict[str, Complexes | float]:
         slow = self._spectrum("slow_reflection")

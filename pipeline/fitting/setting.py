@@ -142,6 +142,13 @@ class Setting:
 
     def unsteady_terms(self, pipe: Pipe) -> Complexes:
         """The textbook term, and how it changes at a much higher Reynolds number, which also stands for roughness."""
+        return self._unsteady_terms[pipe.id]
+
+    @cached_property
+    def _unsteady_terms(self) -> dict[str, Complexes]:
+        return {pipe.id: self._unsteady_terms_of(pipe) for pipe in self.system.pipes}
+
+    def _unsteady_terms_of(self, pipe: Pipe) -> Complexes:
         per_flow = reynolds_number(pipe, 1.0)
         reynolds = max(per_flow * abs(self.before.flow_at(pipe.id, pipe.length / 2)), 1500.0)
         rounded = 1.2 ** round(math.log(reynolds, 1.2))

@@ -4,7 +4,6 @@ import heapq
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -14,25 +13,17 @@ from pipeline.model.segments import Layout, Segment
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """A segment's propagation constant and characteristic admittance."""
+    """A segment's propagation constant and characteristic admittance, and what one pass and all passes leave."""
 
     segment: Segment
     propagation: Complexes
     admittance: Complexes
-
-    @cached_property
-    def transit(self) -> Complexes:
-        return np.exp(self.propagation * -self.segment.length)
-
-    @cached_property
-    def reverberation(self) -> Complexes:
-        return 1 / (1 - self.transit * self.transit)
+    transit: Complexes
+    reverberation: Complexes
 
     def widened(self, segment: Segment, factor: float) -> "Line":
         """Another segment of the same length and wall, which shares the costly parts."""
-        line = Line(segment, self.propagation, self.admittance * factor)
-        vars(line).update(transit=self.transit, reverberation=self.reverberation)
-        return line
+        return Line(segment, self.propagation, self.admittance * factor, self.transit, self.reverberation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,8 +98,9 @@ def _node_heads(
     for line in lines:
         start, end = line.segment.start, line.segment.end
         scaled = 2 * line.admittance * line.reverberation
+        own = scaled - line.admittance
         for node in (start, end):
-            diagonal[node] = diagonal[node] + (scaled - line.admittance)
+            diagonal[node] = diagonal[node] + own if node in diagonal else own
         if start not in held and end not in held:
             links[start][end] = links[end][start] = links[start].get(end, 0) - scaled * line.transit
     for node, shunt in shunts.items():

@@ -36,9 +36,10 @@ def transmission_line(
 ) -> Line:
     """`inertia` and `storage` are the series impedance and shunt admittance over those of a lossless elastic pipe."""
     slowing = np.sqrt(inertia * storage)
-    propagation = s * slowing / wave_speed
+    propagation = s * slowing * (1 / wave_speed)
     np.maximum(propagation.real, 0, out=propagation.real)  # a fit may try a wall that feeds the wave; no pipe does
-    return Line(segment, propagation, (GRAVITY * area / wave_speed) * storage / slowing)
+    admittance, transit = (GRAVITY * area / wave_speed) * storage / slowing, np.exp(propagation * -segment.length)
+    return Line(segment, propagation, admittance, transit, 1 / (1 - transit * transit))
 
 
 def matched_admittance(lines: Sequence[Line], node: int) -> Complexes:
