@@ -12,7 +12,8 @@ from pipeline.conditioning.front import smooth
 from pipeline.detection.belief import unevenness
 from pipeline.detection.start import SEASONAL_SEARCH, is_confirmed
 from pipeline.fitting.fit import Fit
-from pipeline.fitting.knobs import SPREADS, Knob
+from pipeline.fitting.friction_remainder import friction_remainder
+from pipeline.fitting.knobs import FRICTION, SPREADS, Knob
 from pipeline.fitting.observation import Observation, observe
 from pipeline.fitting.remainder import remainder_of
 from pipeline.fitting.setting import Known, Setting
@@ -59,8 +60,9 @@ def reference_from(averaged: Averaged, fit: Fit) -> Reference:
     beyond = FIRST_ROUND_TRIP * setting.observation.round_trip
     span = max(explained, beyond if averaged.system.is_unbranched else min(beyond, PAST_THE_HORIZON * explained))
     finer = observe(averaged, finer=True).until(span * math.exp(SEASONAL_SEARCH))
-    carried = Fit.of(Setting.nominal(setting.site, finer, None, setting.cells), fit.hypothesis, fit.whitener).steadied()
-    residual = carried.whitener.without_hum(carried.residual)
+    carried = Fit.of(Setting.nominal(setting.site, finer, None, setting.cells), fit.hypothesis, fit.whitener)
+    friction = friction_remainder(carried.prediction, carried.setting) * math.exp(fit.hypothesis.knobs[FRICTION])
+    residual = carried.whitener.without_hum(carried.residual - finer.grid.to_time(friction))
     remainder = remainder_of(finer, residual, fit.hypothesis.closure, band=0.85 / setting.observation.step)
     hypothesis = fit.hypothesis
     known = Known(hypothesis.knobs, hypothesis.anomalies, setting.cells, setting.riser, remainder, unevenness(fit))

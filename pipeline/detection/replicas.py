@@ -65,7 +65,7 @@ def track_along(prediction: Prediction, pipe: Pipe, probe: Probe) -> Track:
             twice, (by_shunt, by_series) = line.transit**2, prediction.pipework.sensitivity(line)
             parts = np.array([near, -far, far * twice - near] if towards_start else [-near, far, near * twice - far])
             parts *= line.admittance
-            parts[2] += beyond + 2 * (by_shunt - field.sensitivity(line)[0])
+            parts[2] += beyond - 2 * prediction.pipework.by_boundary_load(line)
             beyond = beyond + by_shunt - by_series
         else:
             cross = (valve.forward * sensors.backward + valve.backward * sensors.forward) * line.transit

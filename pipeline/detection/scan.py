@@ -44,30 +44,31 @@ class Scan:
         self.fit = fit
         self._problem = fit.linearised()
         self._matched = fit.prediction.grid.matched(fit.whitener.transposed(self._problem.errors))
-        self._scanned: dict[Probe, list[tuple[Track, Profile]]] = {}
+        self._scanned: dict[Probe, list[Profile]] = {}
 
-    def profiles(self, probe: Probe) -> list[Profile]:
+    def profiles(self, probe: Probe, every: Sequence[Track] = ()) -> list[Profile]:
+        """Tracks are too large to keep, so a caller that has `every` one lends them."""
         if probe not in self._scanned:
-            every = tracks(self.fit.prediction, probe)
+            every = every or tracks(self.fit.prediction, probe)
             total = sum(track.pipe.length for track in every)
             knots = MOST_KNOTS if probe == "leak" else MOST_KNOTS // 3
             self._scanned[probe] = [
-                (track, self._profile(track, min(knots, 2 + math.ceil(4 * knots * track.pipe.length / total))))
+                self._profile(track, min(knots, 2 + math.ceil(4 * knots * track.pipe.length / total)))
                 for track in every
             ]
-        return [profile for _, profile in self._scanned[probe]]
+        return self._scanned[probe]
 
     def candidates(self, probe: ScannedKind, most: int) -> list[Candidate]:
         """The highest peaks of the right sign, best first."""
-        peaks = []
-        for number, profile in enumerate(self.profiles(probe)):
+        peaks, every = [], tracks(self.fit.prediction, probe)
+        for number, profile in enumerate(self.profiles(probe, every)):
             scores = np.abs(profile.scores) if probe in SIGNED else profile.scores
             padded = np.pad(scores, 1, constant_values=-np.inf)
             for index in np.flatnonzero((scores >= padded[:-2]) & (scores > padded[2:]) & (scores > 0)):
                 peaks.append((float(scores[index]), number, float(profile.positions[index])))
         exact = []
         for _, number, position in sorted(peaks, reverse=True)[:most]:
-            track = self._scanned[probe][number][0]
+            track = every[number]
             strength, score = self.at(track, position)
             if score > 0 or probe in SIGNED:
                 anomaly = Anomaly(probe, track.pipe.id, position, strength)

@@ -13,6 +13,7 @@ from pipeline.fitting.hypothesis import Anomaly, Hypothesis
 
 # Echoes not yet fitted pass for noise and mask each other, so a candidate is tried well below the threshold.
 WORTH_TRYING = 3.3
+MISLEADING = 1.5  # thresholds: misread, a louder echo would draw others after it, so it meets its rivals at once
 PATIENCE = 2  # tries that bring nothing believable
 ONE_PLACE = 0.13  # fronts: model error alone can part one large echo this far
 MOST_LEAKS = 12
@@ -41,7 +42,8 @@ def grown(start: Fit) -> Belief:
             break
         belief = _refitted(before, proposal.hypothesis)
         if (count := len(proposal.hypothesis.anomalies)) > len(before.hypothesis.anomalies):
-            better = challenge(belief, count - 1) if belief.against_noise(count - 1) > threshold(before) else None
+            loud = belief.against_noise(count - 1) > MISLEADING * threshold(before)
+            better = challenge(belief, count - 1) if loud else None
             belief = Belief(better.settled(tolerance=0.5)) if isinstance(better, Fit) else belief
         belief = _pruned(belief, WORTH_TRYING, over_clutter=False)
         grew = len(belief.fit.spreads) > len(before.spreads)

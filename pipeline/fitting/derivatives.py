@@ -1,6 +1,9 @@
 """The derivatives of a predicted trace by every parameter, from the Green's functions already solved (the adjoint)."""
 
 from collections import defaultdict
+from collections.abc import Callable
+from functools import cache, reduce
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,20 +16,22 @@ from pipeline.model.admittance import Field, Line
 from pipeline.model.system import GRAVITY
 
 NUDGE = 1e-5
+Sensitivity: TypeAlias = Callable[[Line], tuple[Complexes, Complexes]]
 
 
 def jacobian(prediction: Prediction) -> Floats:
     """With shape (parameters, sensors, samples), in the order of `Hypothesis.vector`."""
-    by_knob = _by_knob(prediction)
+    sensitivity = cache(prediction.pipework.sensitivity)  # each change of bore sums it over many lines
+    by_knob = _by_knob(prediction, sensitivity)
     spectra = [by_knob[knob] for knob in prediction.hypothesis.knobs]
     spectra += [prediction.response * step for step in prediction.steps]
     for index in range(len(prediction.hypothesis.anomalies)):
-        spectra += by_anomaly(prediction, index)
+        spectra += by_anomaly(prediction, index, sensitivity)
     batches = (np.array(spectra[first : first + 32]) for first in range(0, len(spectra), 32))
     return np.concatenate([prediction.grid.to_time(batch) for batch in batches])
 
 
-def by_anomaly(prediction: Prediction, index: int) -> list[Complexes]:
+def by_anomaly(prediction: Prediction, index: int, sensitivity: Sensitivity | None = None) -> list[Complexes]:
     """The spectra of the derivatives by an anomaly's strength, and by its position."""
     pipework, field = prediction.pipework, prediction.field
     anomaly, heard = pipework.anomalies[index], prediction.pickup * prediction.drive
@@ -41,7 +46,8 @@ def by_anomaly(prediction: Prediction, index: int) -> list[Complexes]:
     moves = [_by_joint(field, lines, node) for node in pipework.nodes[index]]
     by_strength = (moves[-1] - moves[0]) / 2
     if anomaly.kind == "bore":
-        beyond = (pipework.sensitivity(line) for line in lines if pipework.lies_beyond(line.segment, anomaly))
+        past = (line for line in lines if pipework.lies_beyond(line.segment, anomaly))
+        beyond = map(sensitivity or pipework.sensitivity, past)
         by_strength = sum((by_shunt - by_series for by_shunt, by_series in beyond), by_strength)
     elif anomaly.kind == "gate":
         inside = [medium for medium in pipework.media.values() if anomaly in medium.inserts]
@@ -52,9 +58,9 @@ def by_anomaly(prediction: Prediction, index: int) -> list[Complexes]:
     return [by_strength * heard, sum(moves) * heard]
 
 
-def _by_knob(prediction: Prediction) -> dict[Knob, Complexes]:
+def _by_knob(prediction: Prediction, sensitivity: Sensitivity) -> dict[Knob, Complexes]:
     setting, field, s = prediction.setting, prediction.field, prediction.grid.s
-    knobs, total = prediction.hypothesis.knobs, _by_pipework(prediction)
+    knobs, total = prediction.hypothesis.knobs, _by_pipework(prediction, sensitivity)
     heard = prediction.pickup * prediction.drive
     spectra = {knob: total[knob] * heard for knob in knobs}
     spectra[names.SPEED] -= s * prediction.advance * field.response * heard
@@ -72,7 +78,7 @@ def _by_knob(prediction: Prediction) -> dict[Knob, Complexes]:
     return spectra
 
 
-def _by_pipework(prediction: Prediction) -> dict[Knob, Complexes]:
+def _by_pipework(prediction: Prediction, sensitivity: Sensitivity) -> dict[Knob, Complexes]:
     """Of the response at the sensors."""
     setting, pipework, field = prediction.setting, prediction.pipework, prediction.field
     knobs, nothing = prediction.hypothesis.knobs, np.zeros_like(prediction.response)
@@ -84,8 +90,8 @@ def _by_pipework(prediction: Prediction) -> dict[Knob, Complexes]:
     # By the losses that go as 1 / s, and by the two unsteady terms.
     by_steady, by_unsteady = np.zeros((2, 2, *nothing.shape), dtype=np.complex128)
     for medium in pipework.media.values():
-        pipe, by_line = medium.pipe, [pipework.sensitivity(line) for line in medium.lines]
-        by_shunt, by_series = np.sum(by_line, axis=0) if len(by_line) > 1 else by_line[0]
+        pipe, by_line = medium.pipe, [sensitivity(line) for line in medium.lines]
+        by_shunt, by_series = (reduce(np.add, part) for part in zip(*by_line, strict=True))
         by_inertia = by_series / medium.inertia
         by_steady += np.multiply.outer((medium.friction, pipework.viscous(pipe)), by_inertia)
         by_unsteady += setting.unsteady_terms(pipe)[:, None] * by_inertia

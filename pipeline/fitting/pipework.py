@@ -112,13 +112,16 @@ class Pipework:
 
     def sensitivity(self, line: Line) -> tuple[Complexes, Complexes]:
         """As the field's, but a boundary's load follows its line, so that the reflection there stays as it is."""
-        by_shunt, by_series = self.field.sensitivity(line)
+        (by_shunt, by_series), follows = self.field.sensitivity(line), self.by_boundary_load(line)
+        return (by_shunt, by_series) if isinstance(follows, float) else (by_shunt - follows, by_series + follows)
+
+    def by_boundary_load(self, line: Line) -> Complexes | float:
+        follows: Complexes | float = 0.0
         for name in {line.segment.pipe.start, line.segment.pipe.end} & self.reflections.keys():
             if (node := self.layout.named[name]) in (line.segment.start, line.segment.end):
                 load = line.admittance * (1 - self.reflections[name]) / (1 + self.reflections[name])
-                follows = self.field.from_sensors(node) * self.field.from_valve(node) * load / 2
-                by_shunt, by_series = by_shunt - follows, by_series + follows
-        return by_shunt, by_series
+                follows = follows + self.field.from_sensors(node) * self.field.from_valve(node) * load / 2
+        return follows
 
     def by_reflection(self, boundary: str) -> Complexes:
         """The derivative of the sensors' response by a boundary's reflection."""

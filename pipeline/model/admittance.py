@@ -38,15 +38,16 @@ class Field:
     """The Green's functions: heads everywhere for a unit inflow at the valve and, by reciprocity, at each sensor.
 
     What comes from the valve has shape (frequencies,); what comes from the sensors has a row for each.
+    Only the heads are kept: a search holds many fields at once, each of hundreds of lines.
     """
 
     def __init__(self, layout: Layout, lines: Sequence[Line], shunts: Mapping[int, Complexes | float]) -> None:
         self.layout, self.lines = layout, lines
         sources = list(dict.fromkeys((layout.valve, *layout.sensors)))
         self._heads = _node_heads(lines, shunts, layout.reservoirs, sources)
-        self._waves: dict[Line, tuple[Waves, Waves]] = {}
-        self._sensitivities: dict[Line, tuple[Complexes, Complexes]] = {}
-        self._sensor_rows = [sources.index(node) for node in layout.sensors]
+        rows = [sources.index(node) for node in layout.sensors]
+        in_order = rows == list(range(len(sources) - len(rows), len(sources)))
+        self._sensor_rows = slice(len(sources) - len(rows), None) if in_order else rows  # a slice copies nothing
 
     @property
     def response(self) -> Complexes:
@@ -61,22 +62,19 @@ class Field:
 
     def waves(self, line: Line) -> tuple[Waves, Waves]:
         """The travelling waves in a line: from the valve, and from the sensors."""
-        if line not in self._waves:
-            start, end, rows = self._heads[line.segment.start], self._heads[line.segment.end], self._sensor_rows
-            forward = (start - line.transit * end) * line.reverberation
-            backward = (end - line.transit * start) * line.reverberation
-            self._waves[line] = Waves(forward[0], backward[0]), Waves(forward[rows], backward[rows])
-        return self._waves[line]
+        start, end, rows = self._heads[line.segment.start], self._heads[line.segment.end], self._sensor_rows
+        forward = (start - line.transit * end) * line.reverberation
+        backward = (end - line.transit * start) * line.reverberation
+        return Waves(forward[0], backward[0]), Waves(forward[rows], backward[rows])
 
     def sensitivity(self, line: Line) -> tuple[Complexes, Complexes]:
         """The derivatives of `response` by the logarithms of a line's shunt admittance and series impedance."""
-        if line not in self._sensitivities:
-            valve, sensors = self.waves(line)
-            along = (valve.forward * sensors.forward + valve.backward * sensors.backward) / (2 * line.reverberation)
-            across = valve.forward * sensors.backward + valve.backward * sensors.forward
-            across *= line.propagation * line.transit * line.segment.length
-            self._sensitivities[line] = -line.admittance * (along + across), line.admittance * (along - across)
-        return self._sensitivities[line]
+        valve, sensors = self.waves(line)
+        along = valve.forward * sensors.forward + valve.backward * sensors.backward
+        along *= line.admittance * (line.transit * line.transit - 1) * 0.5
+        across = valve.forward * sensors.backward + valve.backward * sensors.forward
+        across *= line.admittance * line.propagation * line.transit * line.segment.length
+        return along - across, -along - across
 
     def flows(self, line: Line, *, at_end: bool) -> tuple[Complexes, Complexes]:
         """The flow along a line at one of its ends: from the valve, and from the sensors."""
