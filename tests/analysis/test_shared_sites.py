@@ -1,0 +1,45 @@
+"""Sites and recordings made outside the project."""
+
+import pytest
+
+from edge import api
+from edge.api import Leak
+
+
+def surveyed(folder, name, leaks, seed, world=None):
+    site = api.load_site(folder / name)
+    shots = api.simulate(api.load_site(folder / world) if world else site, leaks=leaks, seed=seed)
+    return api.analyse(site, shots).result
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "world", "leak", "seed"),
+    [
+        ("ctown.toml", "ctown-true-speeds.toml", Leak("P280", 150, 60e-6), 3),
+        ("net2-pvc.toml", None, Leak("12", 200, 60e-6), 1),
+        ("net2-pvc.toml", None, Leak("12", 200, 60e-6), 2),
+        ("one-second-closure.toml", None, Leak("main", 1000, 200e-6), 1),
+    ],
+)
+def test_the_interval_holds_the_leak(shared, name, world, leak, seed):
+    (found,) = surveyed(shared / "failing-inputs", name, [leak], seed, world).leaks
+    low, high = found.position_ci95_m
+    assert found.pipe == leak.pipe
+    assert leak.position - 30 < low <= leak.position <= high < leak.position + 30
+
+
+def test_held_values_are_named(shared):
+    site = api.load_site(shared / "failing-inputs" / "short.toml")
+    result = api.analyse(site, api.load_recordings(shared / "failing-inputs" / "held-values.csv", site)).result
+    assert "50 ms" in " ".join((result.reason or "", *result.warnings))
+    assert not result.features
+    assert result.verdict != "no_leak"
+    assert all(leak.position_ci95_m[0] <= 120 <= leak.position_ci95_m[1] for leak in result.leaks)
+
+
+@pytest.mark.parametrize(("name", "wrong"), [("testbed-intact.csv", "leak"), ("testbed-leak.csv", "no_leak")])
+def test_a_measured_closure_gets_no_wrong_verdict(shared, name, wrong):
+    folder = shared / "outside-data" / "measured"
+    site = api.load_site(folder / "testbed.toml")
+    assert api.analyse(site, api.load_recordings(folder / name, site)).result.verdict != wrong
