@@ -10,17 +10,20 @@ from functools import cached_property
 
 import numpy as np
 
+from pipeline.arrays import Floats
 from pipeline.conditioning.front import smooth
 from pipeline.detection.contest import Contest
 from pipeline.detection.scan import Scan
 from pipeline.fitting.fit import Fit
 from pipeline.fitting.hypothesis import Anomaly
+from pipeline.fitting.knobs import wall_class
 
 FALSE_ALARM_RATE = 1e-4  # per survey, were the errors Gaussian and their levels known
 # Model error that imitates an echo, as a standard deviation: a share of the surge, and of the largest other echo.
-IMITATION_OF_SURGE = 1.3e-4
+IMITATION_OF_SURGE = {"rigid": 1.3e-4, "plastic": 2e-4}  # creep is learnt, and so less certain
 IMITATION_OF_ECHO = 0.004
-IMITATION_BESIDE_LEAK = 0.04
+IMITATION_BESIDE = 0.04  # so many fronts from a kind whose law is not linear:
+BESIDE = {"leak": 1.5, "gate": 0.5, "air": 0.5}
 FEATURE_HANDICAP = 1.0  # standard deviations: there are more kinds of feature to find by chance
 MISPLACEMENT, MOST_DOUBT = 0.1, 0.75
 POOR_MODEL = 0.03  # in unevenness
@@ -94,16 +97,17 @@ class Belief:
         known = self.fit.setting.known
         return IMITATION_OF_ECHO + (known.unevenness if known else 0.0)
 
-    def imitation(self, anomaly: Anomaly) -> float:
-        """As a share of the wave. A leak's own echo, a little out of shape, looks like a second leak beside it."""
-        fit, largest = self.fit, 0.0
-        for other in (other for other in fit.hypothesis.anomalies if other is not anomaly):
-            error = self.model_error
-            if (other.kind, other.pipe) == ("leak", anomaly.pipe):
-                fronts = (other.position - anomaly.position) / fit.front_length(fit.setting.system.pipe(other.pipe))
-                error += IMITATION_BESIDE_LEAK / (1 + (fronts / 1.5) ** 4)
-            largest = max(largest, error * min(self.loudness(other), 0.2))
-        return math.hypot(IMITATION_OF_SURGE, largest)
+    def imitation(self, pipe: str, positions: Floats, itself: Anomaly | None = None) -> Floats:
+        """As a share of the wave. Another echo, a little out of shape, looks like a leak beside it."""
+        fit, largest = self.fit, np.zeros(len(positions))
+        for other in (other for other in fit.hypothesis.anomalies if other is not itself):
+            error = np.full(len(positions), self.model_error)
+            # Without `itself` this is for the reach, which a leak that has been found does not blind.
+            if other.pipe == pipe and other.kind in BESIDE and (itself or other.kind != "leak"):
+                fronts = (other.position - positions) / fit.front_length(fit.setting.system.pipe(pipe))
+                error += IMITATION_BESIDE / (1 + (fronts / BESIDE[other.kind]) ** 4)
+            largest = np.maximum(largest, error * min(self.loudness(other), 0.2))
+        return np.asarray(np.hypot(IMITATION_OF_SURGE[wall_class(fit.setting.system.pipe(pipe))], largest))
 
     def loudness(self, anomaly: Anomaly) -> float:
         """A reservoir holds the head still, so an echo within a front of it fades. So does a bore's at the valve."""
@@ -140,7 +144,8 @@ class Belief:
         """While other echoes are still unfitted they pass for clutter, so a search first looks without it."""
         if against_noise <= 0 or not anomaly.strength:
             return 0.0
-        errors = [1 / against_noise, self.imitation(anomaly) / self.loudness(anomaly)]
+        (imitation,) = self.imitation(anomaly.pipe, np.array([anomaly.position]), anomaly).tolist()
+        errors = [1 / against_noise, imitation / self.loudness(anomaly)]
         if over_clutter:
             errors = [self.clutter * errors[0], errors[1], self.unevenness / self.heard(anomaly)]
         return 1 / math.hypot(*errors) - FEATURE_HANDICAP * (anomaly.kind != "leak")

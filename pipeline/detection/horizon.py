@@ -33,6 +33,7 @@ BLUR = 0.06  # of the span: the error in a new echo's delay that a blurred fit p
 COARSE = ("speed", "pipe_speed", "bore", "place", "reflection")
 ASTRAY = 1.5  # times the blurred fit's misfit
 CLOSE = 0.002  # of the surge
+WORSE = 2.0  # times a misfit
 ROUGH = 0.004  # of the surge: clutter from which an unbranched main's bore is worth fitting piece by piece
 CLUTTER_PEAKS = 10.0  # times the unevenness: steps up to this size are left to the cells
 FEWEST_FRONTS = 8  # in a round trip, for clutter to be told from an echo
@@ -47,6 +48,7 @@ class Walk:
     def __init__(self, averaged: Averaged, known: Known | None = None, limit: float = math.inf) -> None:
         self._averaged, self._known, self._site = averaged, known, Site(averaged.system)
         self.whole = observe(averaged).until(limit)
+        self._sound_so_far = known is None
 
     def explained(self) -> tuple[Search, bool]:
         """With whether the record goes on, but could not be explained."""
@@ -78,6 +80,8 @@ class Walk:
             ):
                 return sure, True
             reached = self._stage(further, eager=eager)
+            if self._known and sure.concluded and _only_blurs(reached, sure):
+                return sure, False
         # A fit is spoilt by what it cannot explain, so the last good one has its say in how far to go.
         best = max([reached.fit, *([self.carried(sure.fit, math.inf)] if sure else [])], key=_explained_span)
         if sure and sure.concluded and _explained_span(best) < PAST_AN_ECHO * sure.fit.setting.observation.span:
@@ -119,7 +123,13 @@ class Walk:
             found = first(fit)
             return found if _reach(found) >= setting.observation.span else max(found, second(fit), key=_reach)
         last = setting.observation.span >= 0.98 * self._longest(fit)
-        return self._searched(fit) if last or self._site.system.is_unbranched else Search(Belief(fit))
+        if last or self._site.system.is_unbranched:
+            return self._searched(fit)
+        if self._sound_so_far and not self._close(fit):
+            # One loud leak would lead a network's many knobs astray. Clutter is not cured by a search.
+            self._sound_so_far, cured = False, grown(fit)
+            return Search(cured if self._close(cured.fit) else Belief(fit))
+        return Search(Belief(fit))
 
     def _peeled(self, start: Fit) -> Search:
         """A very loud echo upsets all that follows, so it is first fitted by itself."""
@@ -162,6 +172,12 @@ class Walk:
         setting = Setting.nominal(self._site, setting.observation, None, cells)
         fit = Fit.of(setting, replace(fit.hypothesis, anomalies=plain), fit.whitener)
         return concluded(grown(self._refitted(self.carried(fit, setting.observation.span))))
+
+
+def _only_blurs(longer: Search, shorter: Search) -> bool:
+    """Whether more of the record fits far worse, and overturns nothing. The error in a gate grows with time."""
+    before, after = ({(one.kind, one.pipe) for one in each.fit.hypothesis.anomalies} for each in (shorter, longer))
+    return bool(before) and before <= after and misfit(longer.fit) > WORSE * max(misfit(shorter.fit), CLOSE)
 
 
 def _reach(search: Search) -> float:

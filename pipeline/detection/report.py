@@ -78,7 +78,7 @@ def _course(belief: Belief, profile: Profile, speeds: Speeds, zones: list[tuple[
     probes = [Anomaly("leak", pipe.id, position, 1.0) for position in np.linspace(0, pipe.length, 5).tolist()]
     per_area = np.interp(profile.positions, [probe.position for probe in probes], list(map(fit.echo_share, probes)))
     uneven = belief.unevenness / max(fit.setting.site.audibility(pipe), 1e-9)
-    imitation = math.hypot(belief.imitation(Anomaly("leak", "", 0.0, 1.0)), uneven)
+    imitation = np.hypot(belief.imitation(pipe.id, profile.positions), uneven)
     deviations = np.hypot(belief.clutter * profile.deviations, imitation / per_area)
     # An echo that is just short of being believed must not pass for the absence of one.
     smallest = deviations * np.maximum(threshold(fit) + NINE_IN_TEN, profile.scores / belief.clutter + UPPER_BOUND)
