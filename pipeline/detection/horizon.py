@@ -48,7 +48,7 @@ class Walk:
     def __init__(self, averaged: Averaged, known: Known | None = None, limit: float = math.inf) -> None:
         self._averaged, self._known, self._site = averaged, known, Site(averaged.system)
         self.whole = observe(averaged).until(limit)
-        self._sound_so_far = known is None
+        self._exact_so_far = known is None and not averaged.system.is_unbranched
 
     def explained(self) -> tuple[Search, bool]:
         """With whether the record goes on, but could not be explained."""
@@ -112,7 +112,11 @@ class Walk:
     def _stage(self, start: Fit, *, eager: bool) -> Search:
         """A search is dear. Where the fit fails, one is made only if `eager`: there are pipes not yet searched."""
         fit, setting = self._refitted(start), start.setting
+        if self._exact_so_far and start.hypothesis.anomalies and not self._close(fit):
+            # In a shorter stretch a leak cannot be told from its mirror image in a loop.
+            fit = self._refitted(start.with_hypothesis(replace(start.hypothesis, anomalies=())))
         if not _is_explained(fit):
+            self._exact_so_far = False
             foreign = min(map(self._site.echo_time, setting.heard_boundaries), default=math.inf)
             if not eager or (
                 not self._site.system.is_unbranched and not self._known and _explained_span(fit) > foreign
@@ -125,10 +129,11 @@ class Walk:
         last = setting.observation.span >= 0.98 * self._longest(fit)
         if last or self._site.system.is_unbranched:
             return self._searched(fit)
-        if self._sound_so_far and not self._close(fit):
+        if self._exact_so_far and not self._close(fit):
             # One loud leak would lead a network's many knobs astray. Clutter is not cured by a search.
-            self._sound_so_far, cured = False, grown(fit)
-            return Search(cured if self._close(cured.fit) else Belief(fit))
+            cured = grown(fit)
+            self._exact_so_far = self._close(cured.fit)
+            return Search(cured if self._exact_so_far else Belief(fit))
         return Search(Belief(fit))
 
     def _peeled(self, start: Fit) -> Search:
@@ -162,7 +167,10 @@ class Walk:
         trip, front = self.whole.round_trip, self.whole.front_duration
         can_be_rough &= trip > FEWEST_FRONTS * front and setting.observation.span < 1.8 * trip + 3 * front
         if not can_be_rough or not (is_crowded(found.fit.hypothesis) or found.unevenness > ROUGH):
-            return concluded(found)
+            search = concluded(found)
+            # What is not believed goes back into the clutter.
+            if not can_be_rough or search.belief.unevenness <= ROUGH:
+                return search
         fit, pipes = found.fit, setting.system.pipes
         fronts = {pipe.id: pipe.length / fit.front_length(pipe) for pipe in pipes}
         per_front = min(CELLS_PER_FRONT, MOST_CELLS / sum(fronts.values()))
