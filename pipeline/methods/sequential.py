@@ -67,10 +67,12 @@ def _echo_left(fit: Fit, leaks: Sequence[Leak]) -> bool:
 def _curves(fit: Fit, leaks: Sequence[Leak]) -> tuple[Curve, ...]:
     """Eq. 19: each leak's own signal is matched with the others in place, and the highest score is kept."""
     scans = [Scan(fit.with_hypothesis(fit.hypothesis.minus(index))) for index in _indices(fit, leaks)] or [Scan(fit)]
-    return tuple(
-        Curve(same[0].pipe.id, same[0].positions, np.max([one.scores for one in same], axis=0).clip(min=0) ** 2)
-        for same in zip(*(scan.profiles("leak") for scan in scans), strict=True)
-    )
+    curves = []
+    for same in zip(*(scan.profiles("leak") for scan in scans), strict=True):
+        along = same[0].positions  # the leaks in place cut a pipe, so each scan has its own points
+        highest = np.max([np.interp(along, one.positions, one.scores) for one in same], axis=0)
+        curves.append(Curve(same[0].pipe.id, along, highest.clip(min=0) ** 2))
+    return tuple(curves)
 
 
 def _with_leaks(intact: Fit, leaks: Sequence[Leak]) -> Fit:

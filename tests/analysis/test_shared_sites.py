@@ -17,6 +17,7 @@ def surveyed(folder, name, leaks, seed, world=None):
     ("name", "world", "leak", "seed"),
     [
         ("ctown.toml", "ctown-true-speeds.toml", Leak("P280", 150, 60e-6), 3),
+        ("ctown.toml", "ctown-true-speeds.toml", Leak("P280", 170, 60e-6), 28),
         ("net2-pvc.toml", None, Leak("12", 200, 60e-6), 1),
         ("net2-pvc.toml", None, Leak("12", 200, 60e-6), 2),
         ("one-second-closure.toml", None, Leak("main", 1000, 200e-6), 1),

@@ -47,6 +47,11 @@ def test_a_harder_random_main_gets_no_wrong_verdict(kind, leaking, seed):
     assert outcome.mark == "right" if kind != "district" else outcome.mark != "wrong", outcome.said
 
 
+def test_a_throttled_gate_is_no_second_leak():
+    outcome = survey("changed", 1012, leaking=True)
+    assert outcome.mark == "right", outcome.said
+
+
 @pytest.mark.parametrize("listed", [False, True])
 def test_a_standpipe_is_no_obstacle(listed):
     standpipe, leaks = Standpipe(2.4, 0.08), [Leak("lower", 190, 80e-6)]

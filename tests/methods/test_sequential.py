@@ -41,6 +41,15 @@ def test_the_curve_has_a_peak_at_each_leak(loop_survey):
         assert curve.positions[near][np.argmax(curve.scores[near])] == pytest.approx(leak.position, abs=4)
 
 
+def test_the_curve_joins_scans_whose_points_differ():
+    leaks = [Leak("main", position, 40e-6) for position in (203.0, 431.5, 667.0)]
+    fit = Fit((survey := surveyed(steel(), leaks)).intact, survey.fit.whitener)
+    for shift in np.arange(0, 8, 1.0):
+        moved = [replace(leak, position=leak.position + shift * number) for number, leak in enumerate(leaks)]
+        (curve,) = sequential._curves(sequential._with_leaks(fit, moved), moved)
+        assert curve.scores[np.abs(curve.positions - 203) < 10].max() > 100
+
+
 def test_it_takes_only_the_number_of_leaks_from_the_joint_fit(loop_survey):
     fit = loop_survey.fit
     wrong = tuple(replace(leak, pipe="feed", position=leak.position / 2) for leak in fit.hypothesis.anomalies)
