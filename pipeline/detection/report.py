@@ -82,6 +82,11 @@ def _course(belief: Belief, profile: Profile, speeds: Speeds, zones: list[tuple[
     deviations = np.hypot(belief.clutter * profile.deviations, imitation / per_area)
     # An echo that is just short of being believed must not pass for the absence of one.
     smallest = deviations * np.maximum(threshold(fit) + NINE_IN_TEN, profile.scores / belief.clutter + UPPER_BOUND)
+    # A second leak beside a fitted one only adds to its area, so that place is no blinder than its neighbours.
+    fitted = [one.position for one in fit.hypothesis.anomalies if (one.kind, one.pipe) == ("leak", pipe.id)]
+    clear = (np.abs(profile.positions[:, None] - np.array(fitted)) > 1.5 * fit.front_length(pipe)).all(axis=1)
+    if clear.any():
+        smallest = np.minimum(smallest, np.interp(profile.positions, profile.positions[clear], smallest[clear]))
     observation = fit.setting.observation
     unheard = fit.echo_times(pipe.id, profile.positions).min(axis=1) > observation.span - observation.front_duration
     smallest[unheard] = math.inf
