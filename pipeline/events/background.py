@@ -55,7 +55,7 @@ class Background:
         self._marginal.append((self._slots, change))
         full = len(self._marginal) == MARGINAL_IN_A_DAY
         if full and (self._slots - self._marginal[0][0]) * self._slot_s <= DAY_S:
-            largest = np.max([each for _, each in self._marginal], axis=0)
+            largest: Floats = np.array([each for _, each in self._marginal]).max(axis=0)
             for _ in range(math.ceil(DAY_SHARE * self._changes.shape[1]) + 1):  # enough to last the day
                 self._learn(largest, None)
             self._marginal.clear()

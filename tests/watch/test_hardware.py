@@ -25,18 +25,17 @@ def test_watch_shot_watch_with_an_unplug_in_between(tmp_path, subtests):
     def check(sampler):
         news = []
 
-        def next_of(kind):
+        def next_of(kind, after=lambda: None):
             known = len(news)
+            after()
             return wait_until(lambda: next((each for each in news[known:] if isinstance(each, kind)), None))
 
         with bench(tmp_path / sampler, sampler) as made, open_station(made.site) as station:
             lookout = Lookout(station.sampler, observed(station, news))
             try:
                 assert next_of(Pressure).sensors[0].mean_m == pytest.approx(45, abs=0.5)
-                made.converter.unplug()
-                assert next_of(Trouble).cause
-                made.converter.plug_in()
-                assert next_of(Trouble).cause is None
+                assert next_of(Trouble, after=made.converter.unplug).cause
+                assert next_of(Trouble, after=made.converter.plug_in).cause is None
                 assert fire(station).head.max() > 55
                 assert next_of(Pressure).sensors[0].mean_m == pytest.approx(45, abs=2)
                 assert (station.valve_state, station.interlocks.state().fault) == ("open", None)
