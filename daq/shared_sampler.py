@@ -25,9 +25,9 @@ class SharedSampler:
     def claim(self, waiting: Callable[[], None]) -> None:
         """For a shot, with the valve at rest. `waiting` may raise. Always follow it with `free`."""
         self.wanted = True
-        while not self.claimed:
-            self.claimed = self._in_use.acquire(timeout=POLL_S)
+        while not (self.claimed or self._in_use.acquire(timeout=POLL_S)):
             waiting()
+        self.claimed = True
 
     def free(self) -> None:
         if self.claimed:

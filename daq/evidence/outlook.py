@@ -89,7 +89,7 @@ class Outlook:
         elif passage:
             first = max(first, passage.end)
         anchor = max(1, min(trace.points(plan.spike_s / 2), now - first - 1))  # one point's noise would offset it all
-        if not rings:
+        if not rings or now - anchor <= first:  # the valve may be ordered back before its front is known to have passed
             return np.full(count, head[now - anchor :].mean())
         ahead = forecast(head[first : now - anchor], anchor + count, trace.points(2.3 * plan.round_trip_s), first_wave)
         return ahead[anchor:] + float((head[now - anchor :] - ahead[:anchor]).mean())

@@ -130,7 +130,7 @@ class Witness:
     def finding(self, *, patient: bool = False) -> Finding:
         """From all that has been read since the order to return."""
         back, plan, shuts = self.back, self._plan, self._plan.safe_position == "shut"
-        if back is None or back.trace.count <= back.at:
+        if back is None or not 0 < back.at < back.trace.count:
             return Finding.UNSEEN
         trace, reference = back.trace, self._reference(back.trace)
         outlook, window = self._outlook(trace, back.at, reference), trace.points(plan.window_s) * PATIENT**patient
